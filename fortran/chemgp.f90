@@ -432,6 +432,34 @@ module chemgp_c
       type(c_ptr), value :: proxy
     end subroutine
 
+    function chemgp_proxy_set_int(proxy, name, value) &
+        bind(c, name='chemgp_proxy_set_int')
+      import
+      integer(c_int32_t) :: chemgp_proxy_set_int
+      type(c_ptr), value :: proxy
+      character(kind=c_char), intent(in), optional :: name(*)
+      integer(c_int64_t), value :: value
+    end function
+
+    function chemgp_proxy_set_text(proxy, name, value) &
+        bind(c, name='chemgp_proxy_set_text')
+      import
+      integer(c_int32_t) :: chemgp_proxy_set_text
+      type(c_ptr), value :: proxy
+      character(kind=c_char), intent(in), optional :: name(*)
+      character(kind=c_char), intent(in), optional :: value(*)
+    end function
+
+    function chemgp_proxy_get_text(proxy, name, capacity, value) &
+        bind(c, name='chemgp_proxy_get_text')
+      import
+      integer(c_int32_t) :: chemgp_proxy_get_text
+      type(c_ptr), value :: proxy
+      character(kind=c_char), intent(in), optional :: name(*)
+      integer(c_int64_t), value :: capacity
+      character(kind=c_char), intent(inout), optional :: value(*)
+    end function
+
     function chemgp_proxy_set_real(proxy, name, value) &
         bind(c, name='chemgp_proxy_set_real')
       import
@@ -761,6 +789,16 @@ module chemgp_c
       import
       integer(c_int32_t) :: chemgp_model_set_tail
       type(c_ptr), value :: model
+      integer(c_int64_t), value :: n_functions
+      type(c_funptr), value :: callback
+      type(c_ptr), value :: user_data
+    end function
+
+    function chemgp_search_set_tail(search, n_functions, callback, user_data) &
+        bind(c, name='chemgp_search_set_tail')
+      import
+      integer(c_int32_t) :: chemgp_search_set_tail
+      type(c_ptr), value :: search
       integer(c_int64_t), value :: n_functions
       type(c_funptr), value :: callback
       type(c_ptr), value :: user_data

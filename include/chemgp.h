@@ -581,7 +581,32 @@ int32_t chemgp_proxy_new(const struct chemgp_model *model, struct chemgp_proxy *
 void chemgp_proxy_free(struct chemgp_proxy *proxy);
 
 /**
- * Sets an option.
+ * Sets an integer option, or a real one to a whole number.
+ * @param name as in docs/options.md.
+ * @param value in the handle's units.
+ */
+int32_t chemgp_proxy_set_int(struct chemgp_proxy *proxy, const char *name, int64_t value);
+
+/**
+ * Sets a text option.
+ * @param name as in docs/options.md.
+ * @param value one of the option's choices, in either case.
+ */
+int32_t chemgp_proxy_set_text(struct chemgp_proxy *proxy, const char *name, const char *value);
+
+/**
+ * Reads a text option.
+ * @param name as in docs/options.md.
+ * @param capacity the bytes in `value`; 64 hold any answer.
+ * @param value receives the text and a NUL.
+ */
+int32_t chemgp_proxy_get_text(const struct chemgp_proxy *proxy,
+                              const char *name,
+                              int64_t capacity,
+                              char *value);
+
+/**
+ * Sets a real option.
  * @param name as in docs/options.md.
  * @param value in the handle's units.
  */
@@ -922,6 +947,17 @@ int32_t chemgp_model_set_tail(struct chemgp_model *model,
                               int64_t n_functions,
                               chemgp_tail_callback callback,
                               void *user_data);
+
+/**
+ * As `chemgp_model_set_tail`, for a search that was loaded from a checkpoint.
+ * @param n_functions at most 2000; 0 removes them.
+ * @param callback may be NULL if there are none.
+ * @param user_data passed to the callback; it must outlive the search and every model taken from it.
+ */
+int32_t chemgp_search_set_tail(struct chemgp_search *search,
+                               int64_t n_functions,
+                               chemgp_tail_callback callback,
+                               void *user_data);
 
 /**
  * Makes a model that takes the same geometries but depends only on the active subspace of the observed gradients.

@@ -139,7 +139,9 @@ impl Options {
             (Kind::Real { min, max, dimension, .. }, value @ (Value::Real(_) | Value::Int(_))) => {
                 let (value, unit) = (value.real(name)?, units.of(*dimension));
                 if !(min / unit..=max / unit).contains(&value) {
-                    return refuse(format!("must be from {:e} to {:e}, not {value:e}", min / unit, max / unit));
+                    let note =
+                        if *dimension == Dimension::None { "" } else { " (in the units now set; set those first)" };
+                    return refuse(format!("must be from {:e} to {:e}, not {value:e}{note}", min / unit, max / unit));
                 }
                 Value::Real(value)
             }
@@ -158,9 +160,22 @@ impl Options {
         Ok(())
     }
 
-    /// Sets saved options, with the checks that a host's get.
+    /// Checks every value again, as a change of units needs.
+    pub fn recheck(&self, units: Units) -> Result<()> {
+        let mut fresh = Self::new(self.specs);
+        self.given.iter().try_for_each(|(name, value)| fresh.set(name, value.clone(), units, &[]))
+    }
+
+    /// Sets saved options. A release took values that were set before their unit, so any unit may pass one.
     pub fn restore(&mut self, saved: BTreeMap<String, Value>, units: Units) -> Result<()> {
-        saved.into_iter().try_for_each(|(name, value)| self.set(&name, value, units, &[]))
+        for (name, value) in saved {
+            if let Err(refusal) = self.set(&name, value.clone(), units, &[])
+                && !Units::all().any(|units| self.set(&name, value.clone(), units, &[]).is_ok())
+            {
+                return Err(refusal);
+            }
+        }
+        Ok(())
     }
 
     /// The value in the host's units.

@@ -42,6 +42,10 @@ impl Units {
         Self { length, energy }
     }
 
+    pub fn all() -> impl Iterator<Item = Self> {
+        LENGTH_UNITS.iter().flat_map(|length| ENERGY_UNITS.iter().map(|energy| Self::named(length, energy)))
+    }
+
     pub fn force(self) -> f64 {
         self.energy / self.length
     }

@@ -111,6 +111,12 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
         (c_int32, [c_void_p, c_void_p]),
     "chemgp_proxy_free":
         (None, [c_void_p]),
+    "chemgp_proxy_set_int":
+        (c_int32, [c_void_p, c_char_p, c_int64]),
+    "chemgp_proxy_set_text":
+        (c_int32, [c_void_p, c_char_p, c_char_p]),
+    "chemgp_proxy_get_text":
+        (c_int32, [c_void_p, c_char_p, c_int64, c_char_p]),
     "chemgp_proxy_set_real":
         (c_int32, [c_void_p, c_char_p, c_double]),
     "chemgp_proxy_get_real":
@@ -180,6 +186,8 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
     "chemgp_model_set_symmetry":
         (c_int32, [c_void_p, c_int64, c_int64, c_void_p, c_void_p]),
     "chemgp_model_set_tail":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_set_tail":
         (c_int32, [c_void_p, c_int64, c_void_p, c_void_p]),
     "chemgp_model_reduce":
         (c_int32, [c_void_p, c_int64, c_void_p]),

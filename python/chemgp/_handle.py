@@ -8,13 +8,18 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._library import Array, call, library
+from ._library import Array, call, library, reals
 from .errors import ChemGPError, InvalidArgumentError, WrongStateError
 
 Option = bool | int | float | str
 Self = TypeVar("Self", bound="Handle")
 _LOG_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p, ctypes.c_void_p)
+_REALS = ctypes.POINTER(ctypes.c_double)
+_TAIL_CALLBACK = ctypes.CFUNCTYPE(
+    ctypes.c_int32, ctypes.c_int64, _REALS, ctypes.c_int64, _REALS, _REALS, ctypes.c_void_p
+)
 
 
 class Callback:
@@ -86,8 +91,8 @@ class Handle:
         self.close()
 
     def set(self, **options: Option) -> None:
-        """Sets options by name, in the order given; docs/options.md lists them."""
-        for name, value in options.items():
+        """Sets options by name, units first and the rest in the order given; docs/options.md lists them."""
+        for name, value in sorted(options.items(), key=lambda option: not option[0].endswith("_unit")):
             if isinstance(value, str):
                 self._call("set_text", name, value)
             elif isinstance(value, int | np.integer | np.bool_):
@@ -109,7 +114,7 @@ class Handle:
 
 
 class Saveable(Handle):
-    """A handle with arrays, a log and checkpoints. It can be pickled and copied."""
+    """A handle with arrays, a log, a tail and checkpoints. It can be pickled and copied."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a checkpoint atomically."""
@@ -139,3 +144,18 @@ class Saveable(Handle):
         log = Callback(_LOG_CALLBACK, lambda line, _: write(line.decode())) if write else None
         self._call("set_log", log.pointer if log else None, None)
         self._callbacks = {**self._callbacks, "log": log}
+
+    def set_tail(self, count: int, functions: Callable[[Array], tuple[ArrayLike, ArrayLike]]) -> None:
+        """Adds basis functions to the dense solver's tail. `functions` returns their values and their gradients.
+
+        A checkpoint holds no functions, so set them again after loading.
+        """
+
+        def fill(n: int, x: Any, _: int, values: Any, gradients: Any, __: object) -> None:
+            found = functions(np.ctypeslib.as_array(x, (n,)).copy())
+            np.ctypeslib.as_array(values, (count,))[:] = reals("tail values", found[0], count).ravel()
+            np.ctypeslib.as_array(gradients, (count * n,))[:] = reals("tail gradients", found[1], count * n).ravel()
+
+        callback = Callback(_TAIL_CALLBACK, fill)
+        self._call("set_tail", int(count), callback.pointer, None)
+        self._callbacks = {**self._callbacks, "tail": callback}

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from ctypes import CFUNCTYPE, POINTER, byref, c_double, c_int32, c_int64, c_void_p
-from typing import Any, NamedTuple
+from ctypes import byref, c_double
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._handle import Callback, Option, Saveable
+from ._handle import Option, Saveable
 from ._library import Array, flags, reals, rows
 from .errors import InvalidArgumentError
 
-_REALS = POINTER(c_double)
-_TAIL_CALLBACK = CFUNCTYPE(c_int32, c_int64, _REALS, c_int64, _REALS, _REALS, c_void_p)
 
 
 class Prediction(NamedTuple):
@@ -94,18 +91,6 @@ class Model(Saveable):
         if len(counts) > 1:
             raise InvalidArgumentError("matrices: there must be one for each permutation")
         self._call("set_symmetry", max(counts, default=0), n, indices, turns)
-
-    def set_tail(self, count: int, functions: Callable[[Array], tuple[ArrayLike, ArrayLike]]) -> None:
-        """Adds basis functions to the dense solver's tail. `functions` returns their values and their gradients."""
-
-        def fill(n: int, x: Any, _: int, values: Any, gradients: Any, __: object) -> None:
-            found = functions(np.ctypeslib.as_array(x, (n,)).copy())
-            np.ctypeslib.as_array(values, (count,))[:] = reals("tail values", found[0], count).ravel()
-            np.ctypeslib.as_array(gradients, (count * n,))[:] = reals("tail gradients", found[1], count * n).ravel()
-
-        callback = Callback(_TAIL_CALLBACK, fill)
-        self._call("set_tail", int(count), callback.pointer, None)
-        self._callbacks = {**self._callbacks, "tail": callback}
 
     def reduced(self, dimension: int = 0) -> Model:
         """A model that depends only on the active subspace of the gradients; 0 chooses its dimension."""

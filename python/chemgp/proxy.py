@@ -15,17 +15,14 @@ from .model import Model, Prediction
 class Proxy(Handle):
     """Answers from a copy of `model` when its uncertainty allows; otherwise the host computes and tells.
 
-    Set `tolerance` to the force at which the host's optimiser stops.
+    Set `tolerance` and `norm` to the force at which the host's optimiser stops.
     """
 
     _kind = "proxy"
 
-    def __init__(self, model: Model, **options: float) -> None:
+    def __init__(self, model: Model, **options: Option) -> None:
         self._open("chemgp_proxy_new", parent=model)
         self.set(**options)
-
-    def set(self, **options: Option) -> None:
-        super().set(**{name: float(value) for name, value in options.items()})
 
     def ask(self, x: ArrayLike) -> Prediction | None:
         """None means that the true potential is needed here."""

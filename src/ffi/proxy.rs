@@ -2,7 +2,7 @@
 
 use super::guard::guard;
 use super::model::chemgp_model;
-use super::pointers::{Handle, create, destroy, exactly, input, read, required, store, text, write};
+use super::pointers::{Handle, create, destroy, exactly, input, read, required, store, store_text, text, write};
 use crate::search::Proxy;
 use std::ffi::c_char;
 use std::sync::RwLock;
@@ -38,7 +38,40 @@ pub extern "C" fn chemgp_proxy_free(proxy: *mut chemgp_proxy) {
     guard(|| destroy(proxy));
 }
 
-/// Sets an option.
+/// Sets an integer option, or a real one to a whole number.
+/// @param name as in docs/options.md.
+/// @param value in the handle's units.
+#[unsafe(no_mangle)]
+pub extern "C" fn chemgp_proxy_set_int(proxy: *mut chemgp_proxy, name: *const c_char, value: i64) -> i32 {
+    guard(|| write(proxy)?.set(text("name", name)?, value))
+}
+
+/// Sets a text option.
+/// @param name as in docs/options.md.
+/// @param value one of the option's choices, in either case.
+#[unsafe(no_mangle)]
+pub extern "C" fn chemgp_proxy_set_text(proxy: *mut chemgp_proxy, name: *const c_char, value: *const c_char) -> i32 {
+    guard(|| write(proxy)?.set(text("name", name)?, text("value", value)?))
+}
+
+/// Reads a text option.
+/// @param name as in docs/options.md.
+/// @param capacity the bytes in `value`; 64 hold any answer.
+/// @param value receives the text and a NUL.
+#[unsafe(no_mangle)]
+pub extern "C" fn chemgp_proxy_get_text(
+    proxy: *const chemgp_proxy,
+    name: *const c_char,
+    capacity: i64,
+    value: *mut c_char,
+) -> i32 {
+    guard(|| {
+        let name = text("name", name)?;
+        store_text(&read(proxy)?.get(name)?.text(name)?, capacity, value)
+    })
+}
+
+/// Sets a real option.
 /// @param name as in docs/options.md.
 /// @param value in the handle's units.
 #[unsafe(no_mangle)]

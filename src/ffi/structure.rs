@@ -3,8 +3,10 @@
 use super::guard::guard;
 use super::model::chemgp_model;
 use super::pointers::{count, create, exactly, input, optional_input, output, read, store, table, write};
-use crate::error::{Error, invalid};
+use super::search::chemgp_search;
+use crate::error::{Error, Result, invalid};
 use crate::kernel::symmetry::{LARGEST_GROUP, Symmetry};
+use crate::kernel::tail::TailFunctions;
 use crate::numerics::estimate::Estimate;
 use crate::numerics::fenv;
 use std::ffi::c_void;
@@ -69,31 +71,50 @@ pub extern "C" fn chemgp_model_set_tail(
     user_data: *mut c_void,
 ) -> i32 {
     guard(|| {
-        let (mut model, address) = (write(model)?, user_data.expose_provenance());
-        let Some(callback) = callback else {
-            return if n_functions == 0 {
-                model.set_tail(0, |_, _, _| Ok(()))
-            } else {
-                Err(Error::NullPointer("callback"))
-            };
-        };
-        model.set_tail(count("n_functions", n_functions)?, move |x, values, gradients| {
-            let user_data = std::ptr::with_exposed_provenance_mut(address);
-            match fenv::as_host(|| {
-                callback(
-                    x.len() as i64,
-                    x.as_ptr(),
-                    n_functions,
-                    values.as_mut_ptr(),
-                    gradients.as_mut_ptr(),
-                    user_data,
-                )
-            }) {
-                0 => Ok(()),
-                code => Err(Error::Callback(code)),
-            }
-        })
+        let (mut model, (count, functions)) = (write(model)?, tail_through(n_functions, callback, user_data)?);
+        model.set_tail(count, functions)
     })
+}
+
+/// As `chemgp_model_set_tail`, for a search that was loaded from a checkpoint.
+/// @param n_functions at most 2000; 0 removes them.
+/// @param callback may be NULL if there are none.
+/// @param user_data passed to the callback; it must outlive the search and every model taken from it.
+#[unsafe(no_mangle)]
+pub extern "C" fn chemgp_search_set_tail(
+    search: *mut chemgp_search,
+    n_functions: i64,
+    callback: chemgp_tail_callback,
+    user_data: *mut c_void,
+) -> i32 {
+    guard(|| {
+        let (mut search, (count, functions)) = (write(search)?, tail_through(n_functions, callback, user_data)?);
+        search.set_tail(count, functions)
+    })
+}
+
+fn tail_through(
+    n_functions: i64,
+    callback: chemgp_tail_callback,
+    user_data: *mut c_void,
+) -> Result<(usize, Box<TailFunctions>)> {
+    let Some(callback) = callback else {
+        return if n_functions == 0 {
+            Ok((0, Box::new(|_, _, _| Ok(()))))
+        } else {
+            Err(Error::NullPointer("callback"))
+        };
+    };
+    let address = user_data.expose_provenance();
+    let functions = move |x: &[f64], values: &mut [f64], gradients: &mut [f64]| {
+        let (n, user_data) = (x.len() as i64, std::ptr::with_exposed_provenance_mut(address));
+        let call = || callback(n, x.as_ptr(), n_functions, values.as_mut_ptr(), gradients.as_mut_ptr(), user_data);
+        match fenv::as_host(call) {
+            0 => Ok(()),
+            code => Err(Error::Callback(code)),
+        }
+    };
+    Ok((count("n_functions", n_functions)?, Box::new(functions)))
 }
 
 /// Makes a model that takes the same geometries but depends only on the active subspace of the observed gradients.

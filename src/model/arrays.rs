@@ -4,11 +4,16 @@ use super::Model;
 use super::settings::GivenGrid;
 use crate::error::{Result, check_vector, invalid, unknown_name};
 use crate::features::map::{FeatureKind, element_pairs};
+use crate::features::system::FIXED;
 use crate::numerics::vector::scaled;
 use crate::options::Value;
 use crate::solver::iterative::ski::Interpolated;
 
-const ARRAYS: [&str; 7] = [
+const ARRAYS: [&str; 11] = [
+    "atomic_numbers",
+    "fixed",
+    "cell",
+    "periodic",
     "length_scales",
     "grid_bounds",
     "grid_points",
@@ -85,6 +90,11 @@ impl Model {
     /// Reads an array by name; `docs/options.md` lists them.
     pub fn get_array(&self, name: &str) -> Result<Vec<f64>> {
         match name {
+            "atomic_numbers" => Ok(self.system.numbers.iter().map(|&number| number.into()).collect()),
+            "fixed" if self.reduction.is_active() => Ok(vec![0.0; self.dimension()]),
+            "fixed" => Ok(self.system.slots.iter().map(|&slot| f64::from(slot == FIXED)).collect()),
+            "cell" => Ok(self.lattice.as_ref().map_or(vec![0.0; 9], |(cell, _)| cell.clone())),
+            "periodic" => Ok(self.lattice.as_ref().map_or([false; 3], |lattice| lattice.1).map(f64::from).to_vec()),
             "length_scales" => Ok(self.length_scales()),
             "gradient_spectrum" => self.gradient_spectrum(),
             "subspace" => Ok(self.reduction.0.concat()),

@@ -84,8 +84,12 @@ impl Model {
         if !saved.length_scales.is_empty() {
             model.set_length_scales(&saved.length_scales)?;
         }
-        model.set_symmetry(&saved.symmetries)?;
         model.set_grid(saved.grid)?;
+        // The limit may have been lowered after the observations came.
+        model.settings.solver.resources.memory_limit_mb = f64::INFINITY;
+        require(saved.symmetries.len() <= crate::kernel::symmetry::LARGEST_GROUP, "the symmetry")?;
+        crate::kernel::symmetry::Group::generated(&model.system, &saved.symmetries)?;
+        model.symmetries = saved.symmetries;
         require(saved.tail_functions <= crate::kernel::tail::MOST_TAIL_FUNCTIONS, "the size of the tail")?;
         model.host_tail.count = saved.tail_functions;
         if let Some(first) = saved.subspace.0.first() {
@@ -100,6 +104,7 @@ impl Model {
         require(saved.subset.iter().all(|&index| index < model.observations.len()), "the training subset")?;
         (model.subset, model.negative_log_likelihood) = (saved.subset, saved.negative_log_likelihood);
         model.reduction = saved.subspace;
+        model.settings = model.settings_for(&model.options)?;
         Ok(model)
     }
 

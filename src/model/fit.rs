@@ -132,7 +132,9 @@ impl Model {
         let is_dense_affordable =
             problem_size(problem).0 <= MOST_DENSE_EQUATIONS && config.resources.allows(Dense::size(problem, 0));
         let suits_grid = !self.system.has_atoms() && self.symmetries.is_empty() && self.system.free.len() <= 3;
-        if suits_grid
+        if self.has_chosen_tail() && config.counts.is_none() {
+            SolverKind::Dense
+        } else if suits_grid
             && self.observations.len() > MOST_POINTS_OFF_GRID
             && (!is_dense_affordable || config.counts.is_some())
         {

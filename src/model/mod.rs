@@ -17,6 +17,7 @@ mod symmetry;
 mod train;
 mod train_all;
 mod validity;
+mod view;
 
 use crate::error::{Result, check_length, invalid, wrong_state};
 use crate::features::cell::Cell;
@@ -146,6 +147,9 @@ impl Model {
         check_length("cell", cell.len(), 9)?;
         if !self.system.has_atoms() {
             return Err(invalid("cell", "a model of plain coordinates has no cell"));
+        }
+        if periodic.contains(&true) && !self.symmetries.is_empty() {
+            return Err(invalid("cell", "a model with symmetry cannot be periodic"));
         }
         self.system.cell = Cell::new(&scaled(cell, self.units().length), periodic)?;
         self.lattice = Some((cell.to_vec(), periodic));

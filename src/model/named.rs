@@ -3,7 +3,7 @@
 use super::Model;
 use super::fit::Fits;
 use super::settings::Settings;
-use crate::error::{Result, wrong_state};
+use crate::error::{Result, invalid, wrong_state};
 use crate::features::cell::Cell;
 use crate::numerics::vector::scaled;
 use crate::options::Value;
@@ -29,7 +29,6 @@ const RESULTS: &[&str] = &[
 /// Options that no fit depends on.
 const NEUTRAL: &[&str] = &[
     "threads",
-    "memory_limit_mb",
     "fps_history",
     "fps_metric",
     "max_gp_points",
@@ -49,14 +48,21 @@ impl Model {
             return Ok(());
         }
         let settings = self.settings_for(&options)?;
+        if name == "cutoff" && !self.system.has_atoms() {
+            return Err(invalid("name", "cutoff has no effect on a model of plain coordinates"));
+        }
         if name.ends_with("_unit") {
             self.require_empty(name)?;
+            options.recheck(settings.units)?;
             if let Some((cell, periodic)) = &self.lattice {
                 self.system.cell = Cell::new(&scaled(cell, settings.units.length), *periodic)?;
             }
         }
         if name == "rff_features" {
             self.fits.forget_rff();
+        } else if name == "memory_limit_mb" {
+            // It bears on which solver `auto` picks.
+            self.fits = Fits::default();
         } else if !NEUTRAL.contains(&name) || (name == "signal_variance" && settings.solver.counts.is_some()) {
             let is_isotropic_now = name == "anisotropic" && !options.flag(name) && self.length_scales.len() > 1;
             let resets_scales =
@@ -73,6 +79,7 @@ impl Model {
         let mut links = self.links.clone();
         if (settings.features, settings.cutoff) != (self.settings.features, self.settings.cutoff)
             || !self.symmetries.is_empty()
+            || self.kernel.as_ref().is_some_and(|kernel| !kernel.group.is_empty())
         {
             links.clear();
             for observation in &self.observations {
@@ -80,7 +87,10 @@ impl Model {
             }
         }
         let previous = std::mem::replace(&mut self.length_scales, length_scales);
-        let kernel = self.observations.first().map(|first| self.build_kernel(settings, &links, &first.x)).transpose();
+        let kernel = match self.observations.first() {
+            Some(first) => self.build_kernel(settings, &links, &first.x).map(Some),
+            None => self.symmetry_group(settings).map(|_| None),
+        };
         self.kernel = kernel.inspect_err(|_| self.length_scales = previous)?;
         (self.links, self.fits) = (links, Fits::default());
         Ok(())

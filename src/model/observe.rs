@@ -28,8 +28,7 @@ impl Model {
     }
 
     pub fn add_obs_forces(&mut self, x: &[f64], energy: f64, forces: &[f64]) -> Result<()> {
-        check_vector("forces", forces, self.dimension())?;
-        self.add_obs(x, energy, &scaled(forces, -1.0))
+        self.add_obs(x, energy, &scaled(&self.without_fixed("forces", forces)?, -1.0))
     }
 
     pub fn add_energy(&mut self, x: &[f64], energy: f64) -> Result<()> {
@@ -155,6 +154,15 @@ impl Model {
         Ok(placed)
     }
 
+    /// Checks a host's gradient or direction, and zeroes its fixed components, which may hold anything.
+    pub(crate) fn without_fixed(&self, argument: &str, values: &[f64]) -> Result<Vec<f64>> {
+        check_length(argument, values.len(), self.dimension())?;
+        let cleared =
+            if self.system.has_fixed() { self.system.padded(&self.system.free_part(values)) } else { values.to_vec() };
+        check_finite(argument, &cleared)?;
+        Ok(cleared)
+    }
+
     fn convert(&self, Sample { x, energy, gradient, known }: Sample) -> Result<Observation> {
         let (x, units) = (self.place(x)?, self.units());
         check_finite("energy", energy.as_slice())?;
@@ -165,7 +173,7 @@ impl Model {
             check_length("known", known.map_or(gradient.len(), <[bool]>::len), self.dimension())?;
             let is_known = |i: usize| known.is_none_or(|known| known[i]);
             let readable: Vec<f64> = (0..gradient.len()).map(|i| if is_known(i) { gradient[i] } else { 0.0 }).collect();
-            check_finite("gradient", &readable)?;
+            let readable = self.without_fixed("gradient", &readable)?;
             if known.is_some_and(|known| known.contains(&false)) {
                 self.require_unreduced("a partial gradient")?;
             }

@@ -92,6 +92,7 @@ impl Model {
 
     /// Never negative. With `with_gradient`, each point's energy is followed by its free gradient components.
     pub(crate) fn posterior_variances(&self, rff: bool, points: &[Vec<f64>], with_gradient: bool) -> Result<Vec<f64>> {
+        self.require_within_reach(points)?;
         self.with_posterior(rff, |posterior, problem| {
             let signal = problem.config.signal_variance.unwrap_or(posterior.signal_variance());
             let relative = posterior.variances(problem, points, with_gradient)?;
@@ -167,7 +168,7 @@ impl Model {
 
     /// The Hessian times a vector, without forming the Hessian.
     pub fn hessian_times(&self, x: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
-        crate::error::check_vector("vector", vector, self.dimension())?;
+        let vector = &self.without_fixed("vector", vector)?;
         let product = self
             .mean_hessian(&self.place(x)?)?
             .times(&self.kernel()?.map, &self.system.free_part(&self.reduction.project(vector)));

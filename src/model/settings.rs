@@ -12,10 +12,10 @@ use crate::numerics::resources::Resources;
 use crate::numerics::vector::scaled;
 use crate::options::{Options, Spec, choice, flag, int, real};
 use crate::sampling::metric::Metric;
-use crate::solver::Config;
 use crate::solver::iterative::Structure;
 use crate::solver::iterative::grid::GridSettings;
 use crate::solver::iterative::laplace::Counts;
+use crate::solver::{Config, Variance};
 use crate::units::{Dimension, ENERGY_UNITS, LENGTH_UNITS, Units};
 
 /// Where a default depends on the system or on another option, `Settings::new` overrides the one here.
@@ -51,7 +51,7 @@ pub const SPECS: &[Spec] = &[
     int("preconditioner_rank", 200, 0, 100_000),
     choice("preconditioner", &["auto", "pivoted_cholesky"]),
     int("probes", 16, 2, 100_000),
-    choice("variance", &["estimate", "bound"]),
+    choice("variance", &["exact", "estimate", "bound"]),
     int("rff_features", 0, 0, 1_000_000),
     int("seed", 42, 0, i64::MAX),
     int("threads", 1, 1, 1024),
@@ -210,7 +210,11 @@ impl Settings {
                     .then(|| options.count("preconditioner_rank")),
                 pivoted_only: options.text("preconditioner") == "pivoted_cholesky",
                 probes: options.count("probes"),
-                variance_bound: options.text("variance") == "bound",
+                variance: match options.text("variance") {
+                    "estimate" => Variance::Estimate,
+                    "bound" => Variance::Bound,
+                    _ => Variance::Exact,
+                },
                 grid: GridSettings {
                     bounds: scaled(&grid.bounds, units.length),
                     points: grid.points.clone(),

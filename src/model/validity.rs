@@ -8,6 +8,8 @@ use crate::solver::equations::Observation;
 use crate::solver::iterative::Structure;
 
 const SKI: Option<SolverKind> = Some(SolverKind::Iterative(Structure::Grid));
+/// As a fraction of a spline's reach, which is at least twice the diameter of the data and the grid.
+const SPLINE_VALIDITY: f64 = 0.65;
 
 impl Settings {
     /// Checked whenever an option changes or an observation arrives.
@@ -51,15 +53,34 @@ impl Model {
         if kind == SolverKind::Rff && settings.profile.is_spline() {
             return refuse("needs a profile that has a spectrum, which a spline lacks");
         }
-        let has_chosen_tail =
-            self.host_tail.count > 0 || (settings.tail_degree.is_some() && self.options.text("tail") != "auto");
-        if has_chosen_tail && (kind != SolverKind::Dense || !self.symmetries.is_empty()) {
+        if self.has_chosen_tail() && (kind != SolverKind::Dense || !self.symmetries.is_empty()) {
             return refuse("cannot fit this tail: tails need the dense solver and no symmetry");
         }
         if settings.solver.counts.is_some() && !matches!(kind, SolverKind::Iterative(_)) {
             return refuse("cannot fit counts; use matrix_free, ski or skip");
         }
         Ok(())
+    }
+
+    pub(super) fn has_chosen_tail(&self) -> bool {
+        self.host_tail.count > 0 || (self.settings.tail_degree.is_some() && self.options.text("tail") != "auto")
+    }
+
+    /// Without a linear tail, a spline is a covariance only among points well within its reach of each other.
+    pub(super) fn require_within_reach(&self, points: &[Vec<f64>]) -> Result<()> {
+        let has_linear_tail = self.kernel()?.tail.degree >= Some(1) && self.solver_kind() == SolverKind::Dense;
+        if !self.settings.profile.is_spline() || has_linear_tail {
+            return Ok(());
+        }
+        let reach = SPLINE_VALIDITY * self.spline_reach(&self.settings);
+        let to_far_corner = |x: &Vec<f64>| {
+            let squares = x.iter().zip(&self.extent).map(|(x, [low, high])| (x - low).max(high - x).powi(2));
+            squares.sum::<f64>().sqrt()
+        };
+        if points.iter().all(|x| to_far_corner(x) <= reach) {
+            return Ok(());
+        }
+        Err(invalid("x", "is too far from the data for a spline's variance; use the dense solver with a linear tail"))
     }
 
     /// Hessians need two derivatives of the mean, and the gradient's variance needs one of the process.

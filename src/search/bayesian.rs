@@ -123,12 +123,13 @@ impl Bayesian {
         let best = argmin(data.iter().map(|point| point.energy));
         (self.best, self.plans) = (best.map(|best| indices[best]), self.plans + 1);
         let mut random = Random::new(context.model.settings.solver.seed, self.plans as u64);
+        let side = (span.iter().map(|span| span.ln()).sum::<f64>() / span.len() as f64).exp();
         let mut points: Vec<Vec<f64>> = Vec::new();
         let aim = best.filter(|_| data.len() >= FIRST_POINTS).map(|best| self.aim(&data, best));
         for worker in 0..context.workers.min(context.settings.max_calls.max(1)) {
             // Spare workers explore.
             let aim = aim.map(|aim| if worker == 0 { aim } else { ([View::Whole, View::Slice][worker % 2], aim.1) });
-            let proposal = match aim.map(|(view, centre)| propose(context, &data, centre, view, &mut random)) {
+            let proposal = match aim.map(|(view, centre)| propose(context, &data, side, centre, view, &mut random)) {
                 Some(Ok(x)) => Some(x),
                 // A view that cannot be fitted costs one random point, not the search.
                 None | Some(Err(Error::Numerical(_) | Error::NotConverged { .. })) => None,
@@ -172,11 +173,12 @@ fn fit(
     chosen: &[usize],
     reduction: &Reduction,
     view: View,
+    side: f64,
 ) -> Result<Model> {
-    let mut model = Model::cartesian(reduction.0.len())?;
-    model.set("seed", context.model.get("seed")?)?;
-    model.set("train_noise", i64::from(view != View::Near))?;
-    model.set("train_iterations", 8)?;
+    let is_given = |name| context.model.options.is_given(name);
+    let mut model = context.model.view(reduction.0.len(), side)?;
+    model.suggest("train_noise", i64::from(view != View::Near && !is_given("noise") && !is_given("gradient_noise")))?;
+    model.suggest("train_iterations", 8)?;
     let gradients: Vec<Vec<f64>> = chosen.iter().map(|&i| reduction.project(&data[i].gradient)).collect();
     model.add_samples(chosen.iter().zip(&gradients).map(|(&i, gradient)| Sample {
         x: &places[i],
@@ -184,19 +186,17 @@ fn fit(
         gradient: Some(&gradient[..]).filter(|_| view != View::Whole),
         known: None,
     }))?;
-    if view != View::Near {
-        model.set("profile", "squared_exponential")?;
+    if view != View::Near && !is_given("kernel") {
+        model.suggest("profile", "squared_exponential")?;
     }
-    model.train_fps(if view == View::Whole {
-        TRAINING_EQUATIONS
-    } else {
-        (TRAINING_EQUATIONS / (1 + reduction.0.len())).max(3)
-    })?;
-    if view == View::Slice {
+    let per_point = if view == View::Whole { 1 } else { 1 + reduction.0.len() };
+    model.suggest("fps_history", (TRAINING_EQUATIONS / per_point).max(3) as i64)?;
+    model.train_fps(0)?;
+    if view == View::Slice && !is_given("solver") && !is_given("tail") {
         model.set("solver", "ski")?;
-        model.set("variance", "bound")?;
-        model.set("cg_tolerance", 1e-4)?;
-        model.set("preconditioner_rank", 100)?;
+        model.suggest("variance", "bound")?;
+        model.suggest("cg_tolerance", 1e-4)?;
+        model.suggest("preconditioner_rank", 100)?;
         model.set_array("grid_points", &[32.0])?;
     }
     Ok(model)
@@ -216,17 +216,29 @@ fn lowest_of_each_neighbourhood(data: &[Scaled], gap: impl Fn(usize, usize) -> f
     chosen
 }
 
-fn propose(context: Context, data: &[Scaled], best: usize, view: View, random: &mut Random) -> Result<Vec<f64>> {
+/// `side` is the geometric mean of the box's sides.
+fn propose(
+    context: Context,
+    data: &[Scaled],
+    side: f64,
+    best: usize,
+    view: View,
+    random: &mut Random,
+) -> Result<Vec<f64>> {
     let reduction = directions(context, data, view, random)?;
     let (size, places): (_, Vec<Vec<f64>>) =
         (reduction.0.len(), data.iter().map(|point| reduction.project(&point.x)).collect());
     let (room, gap) = ((VIEW_EQUATIONS / (1 + size)).max(4), |a: usize, b: usize| distance(&places[a], &places[b]));
-    let chosen = match view {
+    let mut chosen = match view {
         View::Whole => lowest_of_each_neighbourhood(data, gap),
         View::Slice => (0..data.len()).collect(),
         View::Near => nearest_to_beads(data.len(), 1, (2 * size + 2).clamp(4, room), |_, index| gap(best, index)),
     };
-    let model = fit(context, data, &places, &chosen, &reduction, view)?;
+    if context.model.options.is_given("max_gp_points") {
+        chosen.sort_by(|&a, &b| gap(best, a).total_cmp(&gap(best, b)));
+        chosen.truncate(context.model.working_set_size());
+    }
+    let model = fit(context, data, &places, &chosen, &reduction, view, side)?;
     let reach = chosen.iter().map(|&i| gap(best, i)).fold(1e-9, f64::max);
     // Candidates stay where a grid has data; the dense views may go anywhere in the box.
     let bound =

@@ -100,6 +100,7 @@ impl Search {
 
     fn start(model: &Model, task: Task, given: &[f64], placed: Vec<f64>) -> Result<Self> {
         model.check_separation(&placed)?;
+        task.check_model(model)?;
         let frame = difference(&scaled(given, model.units().length), &placed);
         let mut all = model.clone();
         all.set_log(Log::default());
@@ -128,8 +129,7 @@ impl Search {
 
 /// The unit vector over free coordinates that remains of `given` without its rigid motion.
 fn internal_direction(model: &Model, name: &str, x: &[f64], given: &[f64]) -> Result<Vec<f64>> {
-    check_vector(name, given, model.dimension())?;
-    let mut direction = model.system.free_part(given);
+    let mut direction = model.system.free_part(&model.without_fixed(name, given)?);
     if normalise(&mut direction) == 0.0 {
         return Err(invalid(name, "is zero on every free coordinate"));
     }

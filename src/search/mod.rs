@@ -19,7 +19,7 @@ mod surrogate;
 mod task;
 mod walk;
 
-use crate::error::{Error, Result, check_finite, check_vector, invalid, wrong_state};
+use crate::error::{Error, Result, check_finite, invalid, wrong_state};
 use crate::log::Log;
 use crate::model::Model;
 use crate::numerics::vector::{scaled, sum};
@@ -131,15 +131,14 @@ impl Search {
     }
 
     pub fn tell_forces_at(&mut self, index: usize, energy: f64, forces: &[f64]) -> Result<()> {
-        check_vector("forces", forces, self.dimension())?;
-        self.tell_at(index, energy, &scaled(forces, -1.0))
+        self.tell_at(index, energy, &scaled(&self.surrogate.all.without_fixed("forces", forces)?, -1.0))
     }
 
     /// Answers geometry `index` of the last batch.
     pub fn tell_at(&mut self, index: usize, energy: f64, gradient: &[f64]) -> Result<()> {
         let request = self.waiting(index)?;
         check_finite("energy", &[energy])?;
-        check_vector("gradient", gradient, self.dimension())?;
+        let gradient = &self.surrogate.all.without_fixed("gradient", gradient)?;
         let (system, units) = (&self.surrogate.all.system, self.surrogate.all.units());
         let observation = Observation {
             x: self.state.requests[request].x.clone(),
@@ -202,6 +201,19 @@ impl Search {
         model.settings.solver.stepwise = false;
         model.set_log(self.log.clone());
         model
+    }
+
+    /// As `Model::set_tail`. A checkpoint holds no functions, so a search that had some needs them again.
+    pub fn set_tail(
+        &mut self,
+        count: usize,
+        functions: impl Fn(&[f64], &mut [f64], &mut [f64]) -> Result<()> + Send + Sync + 'static,
+    ) -> Result<()> {
+        let mut surrogate = self.surrogate.clone();
+        surrogate.adjust(|model| model.set_tail(count, functions))?;
+        self.state.task.check_model(&surrogate.all)?;
+        self.surrogate = surrogate;
+        Ok(())
     }
 
     /// Receives one line per evaluation.

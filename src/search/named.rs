@@ -8,16 +8,28 @@ use crate::numerics::vector::scaled;
 use crate::options::Value;
 use crate::solver::equations::Observation;
 
-const RESULTS: &[&str] =
-    &["dimension", "calls", "failures", "stop", "energy", "force", "curvature", "barrier", "top_image", "attempts"];
+const RESULTS: &[&str] = &[
+    "task",
+    "dimension",
+    "calls",
+    "failures",
+    "stop",
+    "energy",
+    "force",
+    "curvature",
+    "barrier",
+    "top_image",
+    "attempts",
+];
 
-const ARRAYS: [&str; 9] = [
+const ARRAYS: [&str; 10] = [
     "x",
     "gradient",
     "mode",
     "path",
     "path_energies",
     "path_deviations",
+    "path_gradients",
     "asked_images",
     "history_energies",
     "history_forces",
@@ -29,6 +41,13 @@ impl Search {
     pub fn set(&mut self, name: &str, value: impl Into<Value>) -> Result<()> {
         let (mut options, units) = (self.options.clone(), self.surrogate.all.units());
         options.set(name, value.into(), units, RESULTS)?;
+        if !self.state.task.heeds(name) {
+            // A host that sets every option to what it already is asks for nothing.
+            if options.get(name, units, RESULTS)? == self.get(name)? {
+                return Ok(());
+            }
+            return Err(invalid("name", format!("{name} has no effect on a {} search", self.state.task.name())));
+        }
         if name == "images" && !matches!(&self.state.task, Task::Band(band) if band.images.len() == 2) {
             return Err(wrong_state("images: applies to a band given by its two ends, before the first ask"));
         }
@@ -79,6 +98,7 @@ impl Search {
         let energy = || Ok::<_, crate::Error>(self.result()?.energy.unwrap_or(f64::NAN) / units.energy);
         Ok(match name {
             "dimension" => Value::count(self.dimension()),
+            "task" => self.state.task.name().into(),
             "calls" => Value::count(self.calls()),
             "failures" => Value::count(self.state.failures),
             "stop" => self.state.stop.map_or("running", Stop::name).into(),
@@ -95,6 +115,7 @@ impl Search {
             "attempts" => {
                 Value::count(if let Task::Saddle(saddle) = &self.state.task { saddle.attempt + 1 } else { 1 })
             }
+            "check_consistency" if !self.state.task.is_local() => Value::Int(0),
             "train_every" => Value::count(self.settings.train_every),
             "images" if self.state.task.beads().len() > 2 => Value::count(self.state.task.beads().len()),
             _ => self.options.get(name, units, RESULTS)?,
@@ -127,6 +148,14 @@ impl Search {
             "path" => self.band_task()?.images.iter().flat_map(|image| self.to_host(image)).collect(),
             "path_energies" => self.profile()?.0,
             "path_deviations" => self.profile()?.1,
+            "path_gradients" => {
+                let gradient = |x: &Vec<f64>| match self.surrogate.find(x) {
+                    Some(index) => Ok(self.surrogate.observations()[index].gradient.clone()),
+                    None => self.surrogate.fitted().mean(x).map(|mean| mean.1),
+                };
+                let gradients = self.band_task()?.images.iter().map(gradient).collect::<Result<Vec<_>>>()?;
+                gradients.iter().flat_map(|gradient| system.padded(&scaled(gradient, 1.0 / units.force()))).collect()
+            }
             "asked_images" => {
                 let band = self.band_task()?;
                 let waiting = self.state.asked.iter().filter(|&&request| request != super::ANSWERED);

@@ -1,16 +1,17 @@
 //! A stand-in for the true potential, for hosts that keep their own optimiser.
 
-use super::settings::Norm;
+use super::settings::{NORMS, Norm};
 use super::surrogate::{SAME_POINT, Surrogate};
-use crate::error::{Result, check_finite, check_vector};
+use crate::error::Result;
 use crate::log::Log;
 use crate::model::{Model, Prediction};
 use crate::numerics::vector::{difference, distance, norm, scaled, sum};
-use crate::options::{Options, Spec, Value, real};
+use crate::options::{Options, Spec, Value, choice, real};
 use crate::units::Dimension;
 
 const SPECS: &[Spec] = &[
     real("tolerance", 0.01, 0.0, 1e50, Dimension::Force),
+    choice("norm", NORMS),
     real("relative_error", 0.14, 0.0, 1e6, Dimension::None),
     real("max_step", 0.4, 0.0, 1e6, Dimension::Length),
     real("difference_step", 0.025, 0.0, 1e6, Dimension::Length),
@@ -45,9 +46,7 @@ impl Proxy {
         super::create::check_model(model)?;
         let mut all = model.clone();
         all.set_log(Log::default());
-        if !all.options.is_given("max_gp_points") {
-            all.set("max_gp_points", WORKING_SET)?;
-        }
+        all.suggest("max_gp_points", WORKING_SET)?;
         let surrogate = Surrogate { all, working: None };
         Ok(Self {
             surrogate,
@@ -77,7 +76,8 @@ impl Proxy {
         let (energy, gradient) = model.mean(&x)?;
         // Continuous with the true forces next door, so that finite differences across the two are sound.
         let gradient = sum(&gradient, 1.0, &difference(&known.gradient, &model.mean(&known.x)?.1));
-        if Norm::LargestAtom.of(system, &gradient) <= NEAR_CONVERGENCE * option("tolerance") {
+        let size = |vector: &[f64]| Norm::named(self.options.text("norm")).of(system, vector);
+        if size(&gradient) <= NEAR_CONVERGENCE * option("tolerance") {
             return Ok(None);
         }
         // A dimer's two ends must come from the same model, or its curvature is noise.
@@ -98,8 +98,6 @@ impl Proxy {
 
     /// Teaches the proxy a true energy and gradient.
     pub fn tell(&mut self, x: &[f64], energy: f64, gradient: &[f64]) -> Result<()> {
-        check_finite("energy", &[energy])?;
-        check_vector("gradient", gradient, self.dimension())?;
         self.surrogate.all.add_obs(x, energy, gradient)?;
         if let Some(((x, predicted, deviation), told)) = self.refused.take().zip(self.surrogate.observations().last())
             && distance(&x, &told.x) < 1e-6

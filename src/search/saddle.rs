@@ -167,7 +167,7 @@ impl Saddle {
             return Ok(Plan::Stop(Stop::EnergyCeiling));
         }
         let has_come_apart = self.steps > 3 && fragment_count(system, x)? > fragment_count(system, &self.start)?;
-        let is_too_high = self.minimum.is_none()
+        let is_too_high = ceiling.is_none()
             && system.has_atoms()
             && self.floor.is_some_and(|floor| context.energy(current) > floor + HOPELESS_RISE);
         if has_come_apart

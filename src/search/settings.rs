@@ -6,10 +6,11 @@ use crate::options::{Options, Spec, choice, flag, int, real};
 use crate::units::{Dimension, Units};
 
 pub const MOST_IMAGES: usize = 1000;
+pub const NORMS: &[&str] = &["max_atom", "whole", "max_component", "rms"];
 
 pub const SPECS: &[Spec] = &[
     real("tolerance", 0.01, 0.0, 1e50, Dimension::Force),
-    choice("norm", &["max_atom", "whole", "max_component", "rms"]),
+    choice("norm", NORMS),
     int("max_calls", 1000, 0, i64::MAX),
     int("max_failures", 30, 0, i64::MAX),
     real("max_step", 0.4, 1e-6, 1e6, Dimension::Length),
@@ -39,6 +40,15 @@ pub enum Norm {
 }
 
 impl Norm {
+    pub fn named(name: &str) -> Self {
+        match name {
+            "whole" => Self::Whole,
+            "max_component" => Self::LargestComponent,
+            "rms" => Self::RootMeanSquare,
+            _ => Self::LargestAtom,
+        }
+    }
+
     /// Of a vector over the free coordinates. Plain coordinates count as one atom.
     pub fn of(self, system: &System, vector: &[f64]) -> f64 {
         match self {
@@ -83,12 +93,7 @@ impl Settings {
         let real = |name| options.real(name, units);
         Self {
             tolerance: real("tolerance"),
-            norm: match options.text("norm") {
-                "whole" => Norm::Whole,
-                "max_component" => Norm::LargestComponent,
-                "rms" => Norm::RootMeanSquare,
-                _ => Norm::LargestAtom,
-            },
+            norm: Norm::named(options.text("norm")),
             max_calls: options.count("max_calls"),
             max_failures: options.count("max_failures"),
             max_step: real("max_step"),

@@ -119,6 +119,42 @@ pub enum Task {
 }
 
 impl Task {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Minimum(_) => "minimum",
+            Self::Saddle(_) => "saddle",
+            Self::Band(_) => "band",
+            Self::Bayesian(_) => "bayesian",
+        }
+    }
+
+    pub fn heeds(&self, option: &str) -> bool {
+        let own: &[&str] = match self {
+            Self::Minimum(_) => &[],
+            Self::Saddle(_) => &["method", "min_curvature", "max_energy", "max_attempts", "order_probes"],
+            Self::Band(_) => &[
+                "method",
+                "min_curvature",
+                "max_attempts",
+                "images",
+                "evaluate",
+                "acquisition",
+                "kappa",
+                "max_deviation",
+                "strict",
+            ],
+            Self::Bayesian(_) => &["subspace_dimension"],
+        };
+        own.contains(&option)
+            || ["norm", "max_calls", "max_failures", "probe_step"].contains(&option)
+            || (self.is_local() && ["tolerance", "max_step", "train_every", "check_consistency"].contains(&option))
+    }
+
+    /// Refuses a model whose structure this task would drop.
+    pub fn check_model(&self, model: &Model) -> Result<()> {
+        if self.is_local() { Ok(()) } else { model.check_viewable() }
+    }
+
     pub fn plan(&mut self, context: Context) -> Result<Plan> {
         match self {
             Self::Minimum(task) => task.plan(context),

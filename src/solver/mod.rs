@@ -22,6 +22,17 @@ pub use dense::Dense;
 use equations::Observation;
 use mean::MeanFunction;
 
+/// How an iterative solver finds variances.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Variance {
+    /// A solve for each.
+    Exact,
+    /// A solve for each random probe: unbiased but noisy.
+    Estimate,
+    /// No solve, and never below the truth.
+    Bound,
+}
+
 /// What a solver needs besides the kernel.
 #[derive(Clone, Debug)]
 pub struct Config {
@@ -41,8 +52,7 @@ pub struct Config {
     /// Never precondition by neighbours.
     pub pivoted_only: bool,
     pub probes: usize,
-    /// Iterative solvers give the upper bound on a variance instead of the estimate.
-    pub variance_bound: bool,
+    pub variance: Variance,
     pub grid: iterative::grid::GridSettings,
     pub skip_rank: usize,
     /// Present if the energies are counts.

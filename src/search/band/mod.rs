@@ -258,7 +258,12 @@ impl Band {
         if super::settings::Norm::LargestAtom.of(context.system(), &context.chord(x, &band.images[self.top])) > reach {
             return Ok(());
         }
-        let arrival = Region::around(context, index, reach)?.climb(x, &self.mode)?;
+        let region = Region::around(context, index, reach)?;
+        let arrival = if context.settings.dimer {
+            super::dimer::climb(&region, &self.mode)?
+        } else {
+            region.climb(x, &self.mode)?
+        };
         let overlap = dot(&arrival.mode, &self.mode);
         let is_lower = context.model.mean(&arrival.x)?.0 < band.summit() + band.margin();
         if is_lower && arrival.curvature < 0.0 && overlap.abs() > 0.2 {

@@ -10,7 +10,7 @@ pub mod stochastic;
 pub mod system;
 
 use super::mean::MeanFunction;
-use super::{Posterior, Problem, likeliest_variance};
+use super::{Posterior, Problem, Variance, likeliest_variance};
 use crate::error::Result;
 use crate::kernel::Kernel;
 use crate::numerics::cg::Convergence;
@@ -120,8 +120,8 @@ impl Posterior for Iterative {
         &*self.fitted().mean
     }
 
-    /// Conditioning on the pivots alone can only leave more variance, which gives the bound. The estimate takes
-    /// off the rest, diag(Cᵀ(K⁻¹ − K_pivots⁻¹)C), by probing with random signs.
+    /// Conditioning on the pivots alone can only leave more variance, which gives the bound. The rest,
+    /// diag(Cᵀ(K⁻¹ − K_pivots⁻¹)C), is taken off by probing with unit vectors, or for the estimate with random signs.
     fn variances(&self, problem: Problem, points: &[Vec<f64>], with_gradient: bool) -> Result<Vec<f64>> {
         let (Fitted { system, pivot_factor, .. }, Problem { kernel, config, .. }) = (self.fitted(), problem);
         let (mut whitened, mut variances) =
@@ -131,30 +131,36 @@ impl Posterior for Iterative {
             .iter_mut()
             .zip(whitened.col_iter())
             .for_each(|(variance, column)| *variance -= column.squared_norm_l2());
-        if config.variance_bound {
+        if config.variance == Variance::Bound {
             return Ok(variances);
         }
         let (count, mut random) = (variances.len(), Random::new(config.seed, 3));
         config.resources.reserve("the variance", (system.order() * (count + 6 * config.probes)) as f64, 0.0)?;
-        // With no more rows than probes, unit vectors are cheaper and exact.
-        let (probes, share) = if count <= config.probes {
+        // With no more rows than probes, unit vectors are cheaper too.
+        let (all_probes, share) = if count <= config.probes || config.variance == Variance::Exact {
             (Mat::identity(count, count), 1.0)
         } else {
             (Mat::from_fn(count, config.probes, |_, _| random.sign()), 1.0 / config.probes as f64)
         };
         // What the pivots leave unexplained is small, so solving for it alone loses no digits.
         let (cross, _) = system.covariance.cross(kernel, points, with_gradient)?;
-        let mut on_pivots = product(whitened.as_ref(), probes.as_ref());
-        pivot_factor.backward(on_pivots.as_mut());
-        let mut explained = Mat::zeros(system.order(), probes.ncols());
-        system.pivots.iter().enumerate().for_each(|(k, &pivot)| explained.row_mut(pivot).copy_from(on_pivots.row(k)));
-        let unexplained = product(cross.as_ref(), probes.as_ref()) - system.times(kernel, explained.as_ref());
-        let solved = system.solve_weighted(problem, unexplained.as_ref(), config.cg.tolerance)?.x;
-        let mut back = rows_of(system.times(kernel, solved.as_ref()).as_ref(), &system.pivots);
-        pivot_factor.forward(back.as_mut());
-        let corrections = product(cross.transpose(), solved.as_ref()) - product(whitened.transpose(), back.as_ref());
-        for (i, variance) in variances.iter_mut().enumerate() {
-            *variance -= share * (probes.row(i) * corrections.row(i).transpose());
+        for first in (0..all_probes.ncols()).step_by(config.probes) {
+            let probes = all_probes.subcols(first, config.probes.min(all_probes.ncols() - first));
+            let mut on_pivots = product(whitened.as_ref(), probes);
+            pivot_factor.backward(on_pivots.as_mut());
+            let mut explained = Mat::zeros(system.order(), probes.ncols());
+            for (k, &pivot) in system.pivots.iter().enumerate() {
+                explained.row_mut(pivot).copy_from(on_pivots.row(k));
+            }
+            let unexplained = product(cross.as_ref(), probes) - system.times(kernel, explained.as_ref());
+            let solved = system.solve_weighted(problem, unexplained.as_ref(), config.cg.tolerance)?.x;
+            let mut back = rows_of(system.times(kernel, solved.as_ref()).as_ref(), &system.pivots);
+            pivot_factor.forward(back.as_mut());
+            let corrections =
+                product(cross.transpose(), solved.as_ref()) - product(whitened.transpose(), back.as_ref());
+            for (i, variance) in variances.iter_mut().enumerate() {
+                *variance -= share * (probes.row(i) * corrections.row(i).transpose());
+            }
         }
         Ok(variances)
     }
@@ -193,7 +199,7 @@ mod tests {
             assert_close(&mean_values(&iterative, problem, &x[0]), &mean_values(&dense, problem, &x[0]), 1e-5);
             let truth = dense.variances(problem, &x, true).unwrap();
             assert_close(&iterative.variances(problem, &x, true).unwrap(), &truth, 2e-2);
-            fixture.config.variance_bound = true;
+            fixture.config.variance = Variance::Bound;
             let bound = iterative.variances(fixture.problem(), &x, true).unwrap();
             assert!(bound.iter().zip(&truth).all(|(bound, truth)| bound >= truth));
         }
@@ -203,6 +209,7 @@ mod tests {
     fn the_randomised_variance_averages_to_the_truth() {
         let mut fixture = Fixture::plane(SMOOTH_PROFILES[1], 20);
         (fixture.config.preconditioner_rank, fixture.config.probes) = (Some(20), 4);
+        fixture.config.variance = Variance::Estimate;
         let points: Vec<Vec<f64>> = (0..10).map(|i| vec![0.5 * f64::from(i) - 2.0, 0.3]).collect();
         let (mut dense, mut iterative) = (Dense::default(), Iterative::new(Structure::Exact));
         dense.absorb(fixture.problem()).unwrap();
