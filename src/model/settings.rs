@@ -197,6 +197,7 @@ impl Settings {
                 },
                 prior_offset: options.given_real("prior_offset", units).or(default_offset),
                 signal_variance: (signal_variance > 0.0).then_some(signal_variance),
+                may_raise_noise: !options.is_given("noise") && gradient_noise.is_none() && !options.flag("train_noise"),
                 seed: options.count("seed") as u64,
                 rff_features: options.count("rff_features"),
                 stepwise: false,

@@ -41,6 +41,8 @@ pub struct Config {
     pub prior_offset: Option<f64>,
     /// `None` takes the most likely value.
     pub signal_variance: Option<f64>,
+    /// The host left the noise at its default, so a grid may raise it to cover what the grid cannot resolve.
+    pub may_raise_noise: bool,
     pub seed: u64,
     /// 0 follows the size of the data.
     pub rff_features: usize,

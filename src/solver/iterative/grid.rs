@@ -40,7 +40,11 @@ pub fn axes(problem: Problem, most: usize) -> Result<Vec<Axis>> {
             (Profile::Cubic | Profile::ThinPlate, _) => f64::INFINITY,
             _ => 25.0,
         };
-        let wanted = ((per_length * (bounds[1] - bounds[0]) / length) as usize).clamp(12.min(most), most);
+        // Without noise to hide it, a rough profile has structure down to the spacing of the data.
+        let follows_data = config.may_raise_noise && kernel.profile != Profile::SquaredExponential;
+        let for_data = if follows_data { (observations.len() as f64).powf(1.0 / count as f64) } else { 0.0 };
+        let for_kernel = per_length * (bounds[1] - bounds[0]) / length;
+        let wanted = (for_kernel.max(for_data) as usize).clamp(12.min(most), most);
         let inside = settings.points.get(axis).or(settings.points.first()).copied().unwrap_or(wanted);
         axes.push(Axis::new(bounds[0], bounds[1], inside, settings.scheme));
         require_inside(&axes[axis], axis, low).and(require_inside(&axes[axis], axis, high))?;

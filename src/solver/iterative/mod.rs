@@ -12,7 +12,7 @@ pub mod system;
 use super::mean::MeanFunction;
 use super::{Posterior, Problem, Variance, likeliest_variance};
 use crate::error::Result;
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, Noise};
 use crate::numerics::cg::Convergence;
 use crate::numerics::cholesky::Cholesky;
 use crate::numerics::dense::{column, product};
@@ -47,6 +47,11 @@ pub trait Covariance: Send + Sync {
     }
 
     fn fold(&self, kernel: &Kernel, weights: &[f64], constant: f64) -> Box<dyn MeanFunction>;
+
+    /// The noise below which an approximation's own error would have to be fitted.
+    fn unresolved(&self, _: &Kernel) -> Noise {
+        Noise { energy: 0.0, gradient: 0.0 }
+    }
 
     /// How to get its entries among a few neighbours, given its low-rank factor.
     fn neighbour_source<'a>(&'a self, _: &Kernel, _: &'a Mat<f64>) -> Source<'a> {

@@ -7,8 +7,8 @@ use super::system::Assembly;
 use super::{Covariance, Cross};
 use crate::error::{Result, invalid};
 use crate::features::hessian::Hessian;
-use crate::kernel::Kernel;
 use crate::kernel::profile::Profile;
+use crate::kernel::{Kernel, Noise};
 use crate::numerics::interpolation::WIDEST;
 use crate::numerics::resources::for_each;
 use crate::numerics::toeplitz::{Pair, Toeplitz, embedding, for_each_index};
@@ -22,6 +22,10 @@ use std::sync::OnceLock;
 pub const MOST_NODES: [usize; MOST_AXES] = [4096, 256, 64, 20];
 /// Along longer axes the FFT beats a dense product.
 const LONGEST_DENSE_AXIS: usize = 300;
+/// The least noise, as a fraction of the variance of all points together; with less, rounding stalls the solve.
+const ROUNDING: f64 = 1e-12;
+/// The same for the gradients of a rough profile, which the preconditioner by neighbours needs.
+const ROUGH_SLOPES: f64 = 3e-10;
 
 struct Location {
     first_node: usize,
@@ -260,6 +264,31 @@ impl Covariance for Interpolated {
             queries.gather(&self.grid, values, cross.as_mut().subcols_mut(2 * pair, 2.min(pivots.len() - 2 * pair)));
         }
         Ok((cross.transpose().to_owned(), self.own_variances(kernel, &queries)))
+    }
+
+    /// The variance that interpolation misses. All the points of a cell miss the same, so it counts that many times.
+    fn unresolved(&self, kernel: &Kernel) -> Noise {
+        let [value, slope, ..] = kernel.profile.derivatives(0.0);
+        let rows = self.stencils.locations.iter().flat_map(|location| location.rows().map(|(_, row)| row));
+        let points = self.stencils.locations.len() as f64;
+        let per_cell = (points / self.grid.len() as f64).max(1.0);
+        let (mut missed, mut counts) = ([0.0; 2], [0.0_f64; 2]);
+        for (row, variance) in rows.zip(self.diagonal(kernel)) {
+            let exact = match row {
+                0 => value,
+                _ if kernel.profile.smoothness() == 0 => variance,
+                _ => -2.0 * slope / kernel.map.length_scale(row - 1).powi(2),
+            };
+            missed[row.min(1)] += match kernel.profile {
+                // It has nothing finer than the grid.
+                Profile::SquaredExponential => ROUNDING * points * variance,
+                _ if row == 0 => per_cell * (exact - variance).abs() + ROUNDING * points * variance,
+                _ => per_cell * (exact - variance).abs() + ROUGH_SLOPES * points * variance,
+            };
+            counts[row.min(1)] += 1.0;
+        }
+        let [energy, gradient] = [0, 1].map(|kind| missed[kind] / counts[kind].max(1.0));
+        Noise { energy, gradient }
     }
 
     /// The thin plate's singularity is smoothed by the grid, so its stand-in must be too.

@@ -4,8 +4,8 @@ use super::exact::ExactProducts;
 use super::neighbours::{self, Source};
 use super::{Covariance, Structure};
 use crate::error::{Error, Result};
-use crate::kernel::Kernel;
 use crate::kernel::profile::Profile;
+use crate::kernel::{Kernel, Noise};
 use crate::numerics::cg::{self, Convergence, Limits, Solution};
 use crate::numerics::pivoted::PivotedCholesky;
 use crate::numerics::preconditioner::{Preconditioner, Whitening};
@@ -86,7 +86,12 @@ impl System {
         config.resources.reserve("the iterative fit", numbers, 0.0)?;
         let assembly = Assembly::new(problem, structure)?;
         config.resources.reserve("the iterative fit", numbers, 0.0)?;
-        let noise = assembly.is_energy.iter().map(|&is_energy| kernel.noise.of_row(usize::from(!is_energy))).collect();
+        let mut noise = kernel.noise;
+        if config.may_raise_noise {
+            let unresolved = assembly.covariance.unresolved(kernel);
+            noise = Noise { energy: noise.energy + unresolved.energy, gradient: noise.gradient + unresolved.gradient };
+        }
+        let noise = assembly.is_energy.iter().map(|&is_energy| noise.of_row(usize::from(!is_energy))).collect();
         Self::with_noise(problem, assembly, noise, rank)
     }
 
