@@ -242,7 +242,7 @@ fn propose(
     let reach = chosen.iter().map(|&i| gap(best, i)).fold(1e-9, f64::max);
     // Candidates stay where a grid has data; the dense views may go anywhere in the box.
     let bound =
-        |axis: usize, pick: fn(f64, f64) -> f64| places.iter().map(|place| place[axis]).reduce(pick).unwrap_or(0.0);
+        |axis: usize, pick: fn(f64, f64) -> f64| chosen.iter().map(|&i| places[i][axis]).reduce(pick).unwrap_or(0.0);
     let limits: Vec<[f64; 2]> =
         (0..size)
             .map(|axis| {

@@ -12,6 +12,7 @@ mod minimum;
 mod named;
 mod planning;
 mod proxy;
+mod queries;
 mod saddle;
 mod settings;
 mod spectrum;

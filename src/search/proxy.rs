@@ -1,5 +1,6 @@
 //! A stand-in for the true potential, for hosts that keep their own optimiser.
 
+use super::queries::Queries;
 use super::settings::{NORMS, Norm};
 use super::surrogate::{SAME_POINT, Surrogate};
 use crate::error::Result;
@@ -21,6 +22,10 @@ const RESULTS: &[&str] = &["dimension", "calls", "predictions"];
 
 /// True forces are used below this multiple of the host's tolerance, so that a prediction never ends its search.
 const NEAR_CONVERGENCE: f64 = 1.2;
+/// A host whose gradient changes by less than this multiple of its tolerance per step may be about to stop.
+const SETTLING_CHANGE: f64 = 10.0;
+/// The error then allowed, as a fraction of that change or of twice the tolerance.
+const SETTLING_ERROR: f64 = 0.04;
 
 /// Every answer needs the variance of a gradient, so a proxy fits fewer observations at once than a search.
 const WORKING_SET: i64 = 24;
@@ -29,6 +34,7 @@ const WORKING_SET: i64 = 24;
 pub struct Proxy {
     surrogate: Surrogate,
     options: Options,
+    queries: Queries,
     /// The last geometry that was predicted and not merely a finite difference from an earlier one.
     last_predicted: Option<Vec<f64>>,
     /// The geometry last refused as too uncertain, with its predicted gradient and that gradient's deviation.
@@ -51,6 +57,7 @@ impl Proxy {
         Ok(Self {
             surrogate,
             options: Options::new(SPECS),
+            queries: Queries::default(),
             last_predicted: None,
             refused: None,
             calibration: 1.0,
@@ -62,6 +69,13 @@ impl Proxy {
     /// An answer with the variance of its energy, or `None` if the true potential is needed here.
     pub fn ask(&mut self, x: &[f64]) -> Result<Option<(Prediction, f64)>> {
         let x = self.surrogate.all.place(x)?;
+        self.queries.notice(&x, self.options.real("max_step", self.surrogate.all.units()));
+        let answer = self.answer(x.clone())?;
+        self.queries.record(x, answer.as_ref().map_or(Vec::new(), |answer| answer.0.gradient.clone()));
+        Ok(answer)
+    }
+
+    fn answer(&mut self, x: Vec<f64>) -> Result<Option<(Prediction, f64)>> {
         let Some((nearest, gap)) = self.surrogate.nearest(&x) else { return Ok(None) };
         if gap <= SAME_POINT {
             let known = &self.surrogate.observations()[nearest];
@@ -73,19 +87,22 @@ impl Proxy {
         if Norm::LargestAtom.of(system, &system.free_part(&difference(&x, &known.x))) > option("max_step") {
             return Ok(None);
         }
-        let (energy, gradient) = model.mean(&x)?;
+        let (energy, mean_gradient) = model.mean(&x)?;
         // Continuous with the true forces next door, so that finite differences across the two are sound.
-        let gradient = sum(&gradient, 1.0, &difference(&known.gradient, &model.mean(&known.x)?.1));
-        let size = |vector: &[f64]| Norm::named(self.options.text("norm")).of(system, vector);
-        if size(&gradient) <= NEAR_CONVERGENCE * option("tolerance") {
+        let gradient = sum(&mean_gradient, 1.0, &difference(&known.gradient, &model.mean(&known.x)?.1));
+        if self.size(&gradient) <= NEAR_CONVERGENCE * option("tolerance") {
             return Ok(None);
         }
         // A dimer's two ends must come from the same model, or its curvature is noise.
         let is_difference =
             self.last_predicted.as_ref().is_some_and(|last| distance(last, &x) <= option("difference_step"));
-        let variances = model.posterior_variances(false, std::slice::from_ref(&x), !is_difference)?;
-        let deviation = variances[1..].iter().sum::<f64>().sqrt();
-        if self.calibration * deviation > option("relative_error") * norm(&gradient) {
+        let settling_limit = self.settling_limit(&x, &mean_gradient)?;
+        let with_gradient = settling_limit.is_some() || !is_difference;
+        let variances = model.posterior_variances(false, std::slice::from_ref(&x), with_gradient)?;
+        let deviations: Vec<f64> = variances[1..].iter().map(|variance| variance.sqrt()).collect();
+        let deviation = norm(&deviations);
+        let is_vague = !is_difference && self.calibration * deviation > option("relative_error") * norm(&gradient);
+        if is_vague || settling_limit.is_some_and(|limit| self.calibration * self.size(&deviations) > limit) {
             self.refused = Some((x, gradient, deviation));
             return Ok(None);
         }
@@ -96,6 +113,24 @@ impl Proxy {
         Ok(Some(self.to_host(energy, &gradient, variances[0])))
     }
 
+    /// In the host's norm.
+    fn size(&self, gradient: &[f64]) -> f64 {
+        Norm::named(self.options.text("norm")).of(&self.surrogate.all.system, gradient)
+    }
+
+    /// The error allowed in a gradient if the host may be about to stop on a part of it, as a band or a constrained
+    /// optimiser does. That part is unknown, but it is small only when the gradient has all but ceased to change.
+    fn settling_limit(&self, x: &[f64], gradient: &[f64]) -> Result<Option<f64>> {
+        let option = |name| self.options.real(name, self.surrogate.all.units());
+        let Some(before) = self.queries.predecessor(x).filter(|_| !self.queries.sees_whole_gradient) else {
+            return Ok(None);
+        };
+        let change = self.size(&difference(gradient, &self.surrogate.fitted().mean(before)?.1));
+        let is_settling = change <= SETTLING_CHANGE * option("tolerance")
+            && !self.queries.is_finite_difference(x, option("difference_step"));
+        Ok(is_settling.then(|| SETTLING_ERROR * change.max(2.0 * option("tolerance"))))
+    }
+
     /// Teaches the proxy a true energy and gradient.
     pub fn tell(&mut self, x: &[f64], energy: f64, gradient: &[f64]) -> Result<()> {
         self.surrogate.all.add_obs(x, energy, gradient)?;
@@ -104,6 +139,9 @@ impl Proxy {
         {
             let ratio = (distance(&predicted, &told.gradient) / deviation).clamp(0.25, 2.0);
             self.calibration *= (ratio / self.calibration).powf(0.3);
+        }
+        if let Some(told) = self.surrogate.observations().last() {
+            self.queries.record(told.x.clone(), self.surrogate.all.system.padded(&told.gradient));
         }
         (self.calls, self.last_predicted) = (self.calls + 1, None);
         Ok(())

@@ -4,9 +4,14 @@ import re
 
 import numpy as np
 import pytest
+from ase.calculators.emt import EMT
+from ase.mep import NEB
+from ase.optimize import BFGS, FIRE
 
 import chemgp
+from benches.potentials import Counted
 from chemgp import Model, Proxy, Search
+from chemgp.ase import ProxyCalculator
 
 
 def ridge(x):
@@ -111,3 +116,29 @@ def test_the_manual_lists_every_option_and_status(root):
     statuses = re.findall(r"#define (CHEMGP_\w+) ", (root / "include/chemgp.h").read_text())
     assert len(options) > 50 and [name for name in options + statuses if f"`{name}`" not in manual] == []
     assert f'version = "{chemgp.__version__}"' in (root / "pyproject.toml").read_text()
+
+
+@pytest.mark.parametrize("optimiser", [BFGS, FIRE])
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_band_on_proxies_stops_on_true_forces(slab, optimiser, shared):
+    first, last = slab(0), slab(1)
+    for end in first, last:
+        BFGS(end, logfile=None).run(0.001)
+    images, true = [first, *(first.copy() for _ in range(5)), last], Counted(EMT())
+    band = NEB(images, climb=True, allow_shared_calculator=True, method="improvedtangent")
+    band.interpolate(apply_constraint=True)
+    common = ProxyCalculator(true, 0.01)
+    for image in images[1:-1]:
+        image.calc = common if shared else ProxyCalculator(true, 0.01)
+    relaxation = optimiser(band, logfile=None)
+    assert relaxation.run(0.01, 200) and true.calls < 0.6 * 5 * relaxation.nsteps
+    for image in images[1:-1]:
+        image.calc = EMT()
+    forces = NEB(images, climb=True, method="improvedtangent").get_forces()
+    assert np.linalg.norm(forces, axis=1).max() < 0.011
+
+
+def test_units_are_set_before_the_options_that_use_them():
+    assert Model([1, 1], cutoff=0.55, length_unit="nm").get("cutoff") == 0.55
+    with pytest.raises(ValueError, match="cutoff"):
+        Model([1, 1], cutoff=6.0, length_unit="nm")
