@@ -13,7 +13,6 @@ from ._library import Array, flags, reals, rows
 from .errors import InvalidArgumentError
 
 
-
 class Prediction(NamedTuple):
     energy: float
     gradient: Array
