@@ -845,18 +845,21 @@ module chemgp_handles
   implicit none
   private
   public :: chemgp_handle, chemgp_error_message, chemgp_version_string
-  public :: is_model, is_search, is_proxy, settle, c_flags, c_string
+  public :: is_model, is_search, is_proxy, adopt, settle, c_flags, c_string
   public :: length_of_1, length_of_2, length_of_3, count_of_1, count_of_2, count_of_3, width_of_1, width_of_2, width_of_3
   public :: all_sized_1, all_sized_2, all_sized_3, same_size_1, same_size_2, same_size_3, flat_flags_1, flat_flags_2, flat_flags_3
+  public :: stage_1, stage_2, stage_3, unstage_1, unstage_2, unstage_3
 
-  integer, parameter :: is_model = 1, is_search = 2, is_proxy = 3
+  integer, parameter :: is_untyped = 0, is_model = 1, is_search = 2, is_proxy = 3
 
   ! Assignment copies the pointer, not the object: free each object once.
   type :: chemgp_handle
     ! For the functions of chemgp_c.
     type(c_ptr) :: ptr = c_null_ptr
+    ! Read only for a bare chemgp_handle; the kind of any other follows from its type.
     integer :: kind_of = is_model
   contains
+    procedure, nopass :: kind_of_type
     procedure :: free
     procedure :: get_array
     procedure :: log_to_unit
@@ -869,6 +872,16 @@ module chemgp_handles
   end type
 
 contains
+
+  integer function kind_of_type()
+    kind_of_type = is_untyped
+  end function
+
+  integer function kind_held(self)
+    class(chemgp_handle), intent(in) :: self
+    kind_held = self%kind_of_type()
+    if (kind_held == is_untyped) kind_held = self%kind_of
+  end function
 
   function c_string(text)
     character(*), intent(in) :: text
@@ -912,6 +925,58 @@ contains
       write (error_unit, '(a)') 'chemgp: '//chemgp_error_message()
       error stop 1
     end if
+  end subroutine
+
+  ! Replaces the handle's object by one just made, unless making it failed.
+  subroutine adopt(self, made, status, stat)
+    class(chemgp_handle), intent(inout) :: self
+    type(c_ptr), intent(in) :: made
+    integer(c_int32_t), intent(in) :: status
+    integer, intent(out), optional :: stat
+    if (status == CHEMGP_SUCCESS) then
+      call self%free()
+      self%ptr = made
+      self%kind_of = kind_held(self)
+    end if
+    call settle(status, stat)
+  end subroutine
+
+  ! An optional array reaches C as a copy, which is NULL while unallocated. Never declare one contiguous or pass it
+  ! to C itself: gfortran would pack it even when it is absent, and crash.
+  subroutine stage_1(array, staged)
+    real(c_double), intent(in), optional :: array(:)
+    real(c_double), allocatable, intent(out) :: staged(:)
+    if (present(array)) allocate (staged, source=array)
+  end subroutine
+
+  subroutine stage_2(array, staged)
+    real(c_double), intent(in), optional :: array(:, :)
+    real(c_double), allocatable, intent(out) :: staged(:, :)
+    if (present(array)) allocate (staged, source=array)
+  end subroutine
+
+  subroutine stage_3(array, staged)
+    real(c_double), intent(in), optional :: array(:, :, :)
+    real(c_double), allocatable, intent(out) :: staged(:, :, :)
+    if (present(array)) allocate (staged, source=array)
+  end subroutine
+
+  subroutine unstage_1(staged, array)
+    real(c_double), allocatable, intent(in) :: staged(:)
+    real(c_double), intent(inout), optional :: array(:)
+    if (present(array)) array = staged
+  end subroutine
+
+  subroutine unstage_2(staged, array)
+    real(c_double), allocatable, intent(in) :: staged(:, :)
+    real(c_double), intent(inout), optional :: array(:, :)
+    if (present(array)) array = staged
+  end subroutine
+
+  subroutine unstage_3(staged, array)
+    real(c_double), allocatable, intent(in) :: staged(:, :, :)
+    real(c_double), intent(inout), optional :: array(:, :, :)
+    if (present(array)) array = staged
   end subroutine
 
   integer(c_int64_t) function length_of_1(array)
@@ -1040,14 +1105,14 @@ contains
   type(c_ptr) function as_model(self)
     class(chemgp_handle), intent(in) :: self
     as_model = c_null_ptr
-    if (self%kind_of == is_model) as_model = self%ptr
+    if (kind_held(self) == is_model) as_model = self%ptr
   end function
 
   subroutine free(self)
     class(chemgp_handle), intent(inout) :: self
-    if (self%kind_of == is_model) call chemgp_model_free(self%ptr)
-    if (self%kind_of == is_search) call chemgp_search_free(self%ptr)
-    if (self%kind_of == is_proxy) call chemgp_proxy_free(self%ptr)
+    if (kind_held(self) == is_model) call chemgp_model_free(self%ptr)
+    if (kind_held(self) == is_search) call chemgp_search_free(self%ptr)
+    if (kind_held(self) == is_proxy) call chemgp_proxy_free(self%ptr)
     self%ptr = c_null_ptr
   end subroutine
 
@@ -1056,9 +1121,9 @@ contains
     character(*), intent(in) :: name
     integer(c_int64_t), intent(in) :: value
     integer, intent(out), optional :: stat
-    if (self%kind_of == is_model) call settle(chemgp_model_set_int(self%ptr, c_string(name), value), stat)
-    if (self%kind_of == is_search) call settle(chemgp_search_set_int(self%ptr, c_string(name), value), stat)
-    if (self%kind_of == is_proxy) call set_double(self, name, real(value, c_double), stat)
+    if (kind_held(self) == is_model) call settle(chemgp_model_set_int(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_search) call settle(chemgp_search_set_int(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_proxy) call settle(chemgp_proxy_set_int(self%ptr, c_string(name), value), stat)
   end subroutine
 
   subroutine set_int32(self, name, value, stat)
@@ -1082,9 +1147,9 @@ contains
     character(*), intent(in) :: name
     real(c_double), intent(in) :: value
     integer, intent(out), optional :: stat
-    if (self%kind_of == is_model) call settle(chemgp_model_set_real(self%ptr, c_string(name), value), stat)
-    if (self%kind_of == is_search) call settle(chemgp_search_set_real(self%ptr, c_string(name), value), stat)
-    if (self%kind_of == is_proxy) call settle(chemgp_proxy_set_real(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_model) call settle(chemgp_model_set_real(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_search) call settle(chemgp_search_set_real(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_proxy) call settle(chemgp_proxy_set_real(self%ptr, c_string(name), value), stat)
   end subroutine
 
   subroutine set_float(self, name, value, stat)
@@ -1099,10 +1164,12 @@ contains
     class(chemgp_handle), intent(inout) :: self
     character(*), intent(in) :: name, value
     integer, intent(out), optional :: stat
-    if (self%kind_of == is_search) then
+    if (kind_held(self) == is_search) then
       call settle(chemgp_search_set_text(self%ptr, c_string(name), c_string(value)), stat)
+    else if (kind_held(self) == is_proxy) then
+      call settle(chemgp_proxy_set_text(self%ptr, c_string(name), c_string(value)), stat)
     else
-      call settle(chemgp_model_set_text(as_model(self), c_string(name), c_string(value)), stat)
+      call settle(chemgp_model_set_text(self%ptr, c_string(name), c_string(value)), stat)
     end if
   end subroutine
 
@@ -1112,9 +1179,9 @@ contains
     integer(c_int64_t), intent(out) :: value
     integer, intent(out), optional :: stat
     value = 0
-    if (self%kind_of == is_model) call settle(chemgp_model_get_int(self%ptr, c_string(name), value), stat)
-    if (self%kind_of == is_search) call settle(chemgp_search_get_int(self%ptr, c_string(name), value), stat)
-    if (self%kind_of == is_proxy) call settle(chemgp_proxy_get_int(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_model) call settle(chemgp_model_get_int(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_search) call settle(chemgp_search_get_int(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_proxy) call settle(chemgp_proxy_get_int(self%ptr, c_string(name), value), stat)
   end subroutine
 
   subroutine get_int32(self, name, value, stat)
@@ -1133,9 +1200,9 @@ contains
     real(c_double), intent(out) :: value
     integer, intent(out), optional :: stat
     value = 0
-    if (self%kind_of == is_model) call settle(chemgp_model_get_real(self%ptr, c_string(name), value), stat)
-    if (self%kind_of == is_search) call settle(chemgp_search_get_real(self%ptr, c_string(name), value), stat)
-    if (self%kind_of == is_proxy) call settle(chemgp_proxy_get_real(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_model) call settle(chemgp_model_get_real(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_search) call settle(chemgp_search_get_real(self%ptr, c_string(name), value), stat)
+    if (kind_held(self) == is_proxy) call settle(chemgp_proxy_get_real(self%ptr, c_string(name), value), stat)
   end subroutine
 
   subroutine get_text(self, name, value, stat)
@@ -1145,10 +1212,12 @@ contains
     integer, intent(out), optional :: stat
     character(kind=c_char, len=64) :: text
     text = c_null_char
-    if (self%kind_of == is_search) then
+    if (kind_held(self) == is_search) then
       call settle(chemgp_search_get_text(self%ptr, c_string(name), 64_c_int64_t, text), stat)
+    else if (kind_held(self) == is_proxy) then
+      call settle(chemgp_proxy_get_text(self%ptr, c_string(name), 64_c_int64_t, text), stat)
     else
-      call settle(chemgp_model_get_text(as_model(self), c_string(name), 64_c_int64_t, text), stat)
+      call settle(chemgp_model_get_text(self%ptr, c_string(name), 64_c_int64_t, text), stat)
     end if
     value = text(:index(text, c_null_char) - 1)
   end subroutine
@@ -1170,7 +1239,7 @@ contains
     integer(c_int32_t) function fetch(capacity, buffer)
       integer(c_int64_t), intent(in) :: capacity
       real(c_double), intent(inout), optional :: buffer(*)
-      if (self%kind_of == is_search) then
+      if (kind_held(self) == is_search) then
         fetch = chemgp_search_get_array(self%ptr, c_string(name), capacity, buffer, length)
       else
         fetch = chemgp_model_get_array(as_model(self), c_string(name), capacity, buffer, length)
@@ -1182,7 +1251,7 @@ contains
     class(chemgp_handle), intent(in) :: self
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
-    if (self%kind_of == is_search) then
+    if (kind_held(self) == is_search) then
       call settle(chemgp_search_save(self%ptr, c_string(path)), stat)
     else
       call settle(chemgp_model_save(as_model(self), c_string(path)), stat)
@@ -1204,7 +1273,7 @@ contains
     integer(c_int32_t) function fetch(capacity, buffer)
       integer(c_int64_t), intent(in) :: capacity
       integer(c_int8_t), intent(inout), optional :: buffer(*)
-      if (self%kind_of == is_search) then
+      if (kind_held(self) == is_search) then
         fetch = chemgp_search_save_buffer(self%ptr, capacity, buffer, length)
       else
         fetch = chemgp_model_save_buffer(as_model(self), capacity, buffer, length)
@@ -1219,7 +1288,7 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: carried
     carried = transfer(int(unit, c_intptr_t), carried)
-    if (self%kind_of == is_search) then
+    if (kind_held(self) == is_search) then
       call settle(chemgp_search_set_log(self%ptr, c_funloc(chemgp_write_log_line), carried), stat)
     else
       call settle(chemgp_model_set_log(as_model(self), c_funloc(chemgp_write_log_line), carried), stat)
@@ -1245,6 +1314,7 @@ module chemgp_models
 
   type, extends(chemgp_handle) :: chemgp_model
   contains
+    procedure, nopass :: kind_of_type
     procedure :: init
     procedure :: init_cartesian
     procedure :: init_copy
@@ -1295,16 +1365,21 @@ module chemgp_models
 
 contains
 
+  integer function kind_of_type()
+    kind_of_type = is_model
+  end function
+
   ! A model of atoms.
   subroutine init(self, atomic_numbers, stat)
     class(chemgp_model), intent(inout) :: self
     integer, intent(in) :: atomic_numbers(:)
     integer, intent(out), optional :: stat
     integer(c_int32_t), allocatable :: numbers(:)
-    call self%free()
-    self%kind_of = is_model
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
     allocate (numbers, source=int(max(-1000, min(1000, atomic_numbers)), c_int32_t))
-    call settle(chemgp_model_new(size(numbers, kind=c_int64_t), numbers, self%ptr), stat)
+    status = chemgp_model_new(size(numbers, kind=c_int64_t), numbers, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! A model of a function of plain coordinates.
@@ -1312,9 +1387,10 @@ contains
     class(chemgp_model), intent(inout) :: self
     integer, intent(in) :: dimension
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_model
-    call settle(chemgp_model_new_cartesian(int(dimension, c_int64_t), self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_model_new_cartesian(int(dimension, c_int64_t), made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! Becomes an independent copy of another model.
@@ -1322,27 +1398,30 @@ contains
     class(chemgp_model), intent(inout) :: self
     type(chemgp_model), intent(in) :: other
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_model
-    call settle(chemgp_model_clone(other%ptr, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_model_clone(other%ptr, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine load(self, path, stat)
     class(chemgp_model), intent(inout) :: self
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_model
-    call settle(chemgp_model_load(c_string(path), self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_model_load(c_string(path), made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine load_buffer(self, bytes, stat)
     class(chemgp_model), intent(inout) :: self
     integer(c_int8_t), intent(in) :: bytes(:)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_model
-    call settle(chemgp_model_load_buffer(size(bytes, kind=c_int64_t), bytes, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_model_load_buffer(size(bytes, kind=c_int64_t), bytes, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! A flag per atom, or per coordinate as fixed(3,n).
@@ -1492,52 +1571,61 @@ contains
   subroutine add_batch_1(self, x, energies, gradients, known, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
-    real(c_double), intent(in), contiguous, optional :: energies(:)
-    real(c_double), intent(in), contiguous, optional :: gradients(:)
+    real(c_double), intent(in), optional :: energies(:)
+    real(c_double), intent(in), optional :: gradients(:)
     logical, intent(in), optional :: known(:)
     integer, intent(out), optional :: stat
     integer(c_int32_t), allocatable :: flags(:)
     integer(c_int64_t) :: n
+    real(c_double), allocatable :: staged_energies(:), staged_gradients(:)
     n = all_sized_1(all_sized_1(width_of_1(x), count_of_1(x), energies), length_of_1(x), gradients)
     if (present(known)) then
-      flags = flat_flags_1(known)
+      allocate (flags, source=flat_flags_1(known))
       if (size(flags, kind=c_int64_t) /= length_of_1(x)) n = -1
     end if
-    call settle(chemgp_model_add_batch(self%ptr, count_of_1(x), n, x, energies, gradients, flags), stat)
+    call stage_1(energies, staged_energies)
+    call stage_1(gradients, staged_gradients)
+    call settle(chemgp_model_add_batch(self%ptr, count_of_1(x), n, x, staged_energies, staged_gradients, flags), stat)
   end subroutine
 
   subroutine add_batch_2(self, x, energies, gradients, known, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
-    real(c_double), intent(in), contiguous, optional :: energies(:)
-    real(c_double), intent(in), contiguous, optional :: gradients(:, :)
+    real(c_double), intent(in), optional :: energies(:)
+    real(c_double), intent(in), optional :: gradients(:, :)
     logical, intent(in), optional :: known(:, :)
     integer, intent(out), optional :: stat
     integer(c_int32_t), allocatable :: flags(:)
     integer(c_int64_t) :: n
+    real(c_double), allocatable :: staged_energies(:), staged_gradients(:, :)
     n = all_sized_2(all_sized_1(width_of_2(x), count_of_2(x), energies), length_of_2(x), gradients)
     if (present(known)) then
-      flags = flat_flags_2(known)
+      allocate (flags, source=flat_flags_2(known))
       if (size(flags, kind=c_int64_t) /= length_of_2(x)) n = -1
     end if
-    call settle(chemgp_model_add_batch(self%ptr, count_of_2(x), n, x, energies, gradients, flags), stat)
+    call stage_1(energies, staged_energies)
+    call stage_2(gradients, staged_gradients)
+    call settle(chemgp_model_add_batch(self%ptr, count_of_2(x), n, x, staged_energies, staged_gradients, flags), stat)
   end subroutine
 
   subroutine add_batch_3(self, x, energies, gradients, known, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
-    real(c_double), intent(in), contiguous, optional :: energies(:)
-    real(c_double), intent(in), contiguous, optional :: gradients(:, :, :)
+    real(c_double), intent(in), optional :: energies(:)
+    real(c_double), intent(in), optional :: gradients(:, :, :)
     logical, intent(in), optional :: known(:, :, :)
     integer, intent(out), optional :: stat
     integer(c_int32_t), allocatable :: flags(:)
     integer(c_int64_t) :: n
+    real(c_double), allocatable :: staged_energies(:), staged_gradients(:, :, :)
     n = all_sized_3(all_sized_1(width_of_3(x), count_of_3(x), energies), length_of_3(x), gradients)
     if (present(known)) then
-      flags = flat_flags_3(known)
+      allocate (flags, source=flat_flags_3(known))
       if (size(flags, kind=c_int64_t) /= length_of_3(x)) n = -1
     end if
-    call settle(chemgp_model_add_batch(self%ptr, count_of_3(x), n, x, energies, gradients, flags), stat)
+    call stage_1(energies, staged_energies)
+    call stage_3(gradients, staged_gradients)
+    call settle(chemgp_model_add_batch(self%ptr, count_of_3(x), n, x, staged_energies, staged_gradients, flags), stat)
   end subroutine
 
   ! index counts from 1. What was not observed is NaN.
@@ -1546,10 +1634,13 @@ contains
     integer, intent(in) :: index
     real(c_double), intent(inout), contiguous :: x(:)
     real(c_double), intent(inout), optional :: energy
-    real(c_double), intent(inout), contiguous, optional :: gradient(:)
+    real(c_double), intent(inout), optional :: gradient(:)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_1(length_of_1(x), &
-      gradient), x, energy, gradient), stat)
+    real(c_double), allocatable :: staged_gradient(:)
+    call stage_1(gradient, staged_gradient)
+    call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_1(length_of_1(x), gradient), x, &
+      energy, staged_gradient), stat)
+    call unstage_1(staged_gradient, gradient)
   end subroutine
 
   subroutine get_obs_2(self, index, x, energy, gradient, stat)
@@ -1557,10 +1648,13 @@ contains
     integer, intent(in) :: index
     real(c_double), intent(inout), contiguous :: x(:, :)
     real(c_double), intent(inout), optional :: energy
-    real(c_double), intent(inout), contiguous, optional :: gradient(:, :)
+    real(c_double), intent(inout), optional :: gradient(:, :)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_2(length_of_2(x), &
-      gradient), x, energy, gradient), stat)
+    real(c_double), allocatable :: staged_gradient(:, :)
+    call stage_2(gradient, staged_gradient)
+    call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_2(length_of_2(x), gradient), x, &
+      energy, staged_gradient), stat)
+    call unstage_2(staged_gradient, gradient)
   end subroutine
 
   subroutine get_obs_3(self, index, x, energy, gradient, stat)
@@ -1568,10 +1662,13 @@ contains
     integer, intent(in) :: index
     real(c_double), intent(inout), contiguous :: x(:, :, :)
     real(c_double), intent(inout), optional :: energy
-    real(c_double), intent(inout), contiguous, optional :: gradient(:, :, :)
+    real(c_double), intent(inout), optional :: gradient(:, :, :)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_3(length_of_3(x), &
-      gradient), x, energy, gradient), stat)
+    real(c_double), allocatable :: staged_gradient(:, :, :)
+    call stage_3(gradient, staged_gradient)
+    call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_3(length_of_3(x), gradient), x, &
+      energy, staged_gradient), stat)
+    call unstage_3(staged_gradient, gradient)
   end subroutine
 
   subroutine train_fps(self, subset_size, stat)
@@ -1632,130 +1729,181 @@ contains
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:)
+    real(c_double), intent(inout), optional :: gradient(:)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict(self%ptr, same_size_1(length_of_1(x), gradient), x, energy, gradient, &
+    real(c_double), allocatable :: staged_gradient(:)
+    call stage_1(gradient, staged_gradient)
+    call settle(chemgp_model_predict(self%ptr, same_size_1(length_of_1(x), gradient), x, energy, staged_gradient, &
       variance), stat)
+    call unstage_1(staged_gradient, gradient)
   end subroutine
 
   subroutine predict_2(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:, :)
+    real(c_double), intent(inout), optional :: gradient(:, :)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict(self%ptr, same_size_2(length_of_2(x), gradient), x, energy, gradient, &
+    real(c_double), allocatable :: staged_gradient(:, :)
+    call stage_2(gradient, staged_gradient)
+    call settle(chemgp_model_predict(self%ptr, same_size_2(length_of_2(x), gradient), x, energy, staged_gradient, &
       variance), stat)
+    call unstage_2(staged_gradient, gradient)
   end subroutine
 
   subroutine predict_3(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:, :, :)
+    real(c_double), intent(inout), optional :: gradient(:, :, :)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict(self%ptr, same_size_3(length_of_3(x), gradient), x, energy, gradient, &
+    real(c_double), allocatable :: staged_gradient(:, :, :)
+    call stage_3(gradient, staged_gradient)
+    call settle(chemgp_model_predict(self%ptr, same_size_3(length_of_3(x), gradient), x, energy, staged_gradient, &
       variance), stat)
+    call unstage_3(staged_gradient, gradient)
   end subroutine
 
   subroutine predict_rff_1(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:)
+    real(c_double), intent(inout), optional :: gradient(:)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict_rff(self%ptr, same_size_1(length_of_1(x), gradient), x, energy, gradient, &
+    real(c_double), allocatable :: staged_gradient(:)
+    call stage_1(gradient, staged_gradient)
+    call settle(chemgp_model_predict_rff(self%ptr, same_size_1(length_of_1(x), gradient), x, energy, staged_gradient, &
       variance), stat)
+    call unstage_1(staged_gradient, gradient)
   end subroutine
 
   subroutine predict_rff_2(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:, :)
+    real(c_double), intent(inout), optional :: gradient(:, :)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict_rff(self%ptr, same_size_2(length_of_2(x), gradient), x, energy, gradient, &
+    real(c_double), allocatable :: staged_gradient(:, :)
+    call stage_2(gradient, staged_gradient)
+    call settle(chemgp_model_predict_rff(self%ptr, same_size_2(length_of_2(x), gradient), x, energy, staged_gradient, &
       variance), stat)
+    call unstage_2(staged_gradient, gradient)
   end subroutine
 
   subroutine predict_rff_3(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:, :, :)
+    real(c_double), intent(inout), optional :: gradient(:, :, :)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict_rff(self%ptr, same_size_3(length_of_3(x), gradient), x, energy, gradient, &
+    real(c_double), allocatable :: staged_gradient(:, :, :)
+    call stage_3(gradient, staged_gradient)
+    call settle(chemgp_model_predict_rff(self%ptr, same_size_3(length_of_3(x), gradient), x, energy, staged_gradient, &
       variance), stat)
+    call unstage_3(staged_gradient, gradient)
   end subroutine
 
   subroutine predict_forces_1(self, x, energy, forces, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: forces(:)
+    real(c_double), intent(inout), optional :: forces(:)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict_forces(self%ptr, same_size_1(length_of_1(x), forces), x, energy, forces, &
+    real(c_double), allocatable :: staged_forces(:)
+    call stage_1(forces, staged_forces)
+    call settle(chemgp_model_predict_forces(self%ptr, same_size_1(length_of_1(x), forces), x, energy, staged_forces, &
       variance), stat)
+    call unstage_1(staged_forces, forces)
   end subroutine
 
   subroutine predict_forces_2(self, x, energy, forces, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: forces(:, :)
+    real(c_double), intent(inout), optional :: forces(:, :)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict_forces(self%ptr, same_size_2(length_of_2(x), forces), x, energy, forces, &
+    real(c_double), allocatable :: staged_forces(:, :)
+    call stage_2(forces, staged_forces)
+    call settle(chemgp_model_predict_forces(self%ptr, same_size_2(length_of_2(x), forces), x, energy, staged_forces, &
       variance), stat)
+    call unstage_2(staged_forces, forces)
   end subroutine
 
   subroutine predict_forces_3(self, x, energy, forces, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: forces(:, :, :)
+    real(c_double), intent(inout), optional :: forces(:, :, :)
     integer, intent(out), optional :: stat
-    call settle(chemgp_model_predict_forces(self%ptr, same_size_3(length_of_3(x), forces), x, energy, forces, &
+    real(c_double), allocatable :: staged_forces(:, :, :)
+    call stage_3(forces, staged_forces)
+    call settle(chemgp_model_predict_forces(self%ptr, same_size_3(length_of_3(x), forces), x, energy, staged_forces, &
       variance), stat)
+    call unstage_3(staged_forces, forces)
   end subroutine
 
   ! The last index of each array counts geometries.
   subroutine predict_batch_1(self, x, energies, gradients, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
-    real(c_double), intent(inout), contiguous, optional :: energies(:)
-    real(c_double), intent(inout), contiguous, optional :: gradients(:)
-    real(c_double), intent(inout), contiguous, optional :: variances(:)
+    real(c_double), intent(inout), optional :: energies(:)
+    real(c_double), intent(inout), optional :: gradients(:)
+    real(c_double), intent(inout), optional :: variances(:)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    real(c_double), allocatable :: staged_energies(:), staged_gradients(:), staged_variances(:)
     n = all_sized_1(all_sized_1(width_of_1(x), count_of_1(x), energies), count_of_1(x), variances)
     n = all_sized_1(n, length_of_1(x), gradients)
-    call settle(chemgp_model_predict_batch(self%ptr, count_of_1(x), n, x, energies, gradients, variances), stat)
+    call stage_1(energies, staged_energies)
+    call stage_1(gradients, staged_gradients)
+    call stage_1(variances, staged_variances)
+    call settle(chemgp_model_predict_batch(self%ptr, count_of_1(x), n, x, staged_energies, staged_gradients, &
+      staged_variances), stat)
+    call unstage_1(staged_energies, energies)
+    call unstage_1(staged_gradients, gradients)
+    call unstage_1(staged_variances, variances)
   end subroutine
 
   subroutine predict_batch_2(self, x, energies, gradients, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
-    real(c_double), intent(inout), contiguous, optional :: energies(:)
-    real(c_double), intent(inout), contiguous, optional :: gradients(:, :)
-    real(c_double), intent(inout), contiguous, optional :: variances(:)
+    real(c_double), intent(inout), optional :: energies(:)
+    real(c_double), intent(inout), optional :: gradients(:, :)
+    real(c_double), intent(inout), optional :: variances(:)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    real(c_double), allocatable :: staged_energies(:), staged_gradients(:, :), staged_variances(:)
     n = all_sized_1(all_sized_1(width_of_2(x), count_of_2(x), energies), count_of_2(x), variances)
     n = all_sized_2(n, length_of_2(x), gradients)
-    call settle(chemgp_model_predict_batch(self%ptr, count_of_2(x), n, x, energies, gradients, variances), stat)
+    call stage_1(energies, staged_energies)
+    call stage_2(gradients, staged_gradients)
+    call stage_1(variances, staged_variances)
+    call settle(chemgp_model_predict_batch(self%ptr, count_of_2(x), n, x, staged_energies, staged_gradients, &
+      staged_variances), stat)
+    call unstage_1(staged_energies, energies)
+    call unstage_2(staged_gradients, gradients)
+    call unstage_1(staged_variances, variances)
   end subroutine
 
   subroutine predict_batch_3(self, x, energies, gradients, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
-    real(c_double), intent(inout), contiguous, optional :: energies(:)
-    real(c_double), intent(inout), contiguous, optional :: gradients(:, :, :)
-    real(c_double), intent(inout), contiguous, optional :: variances(:)
+    real(c_double), intent(inout), optional :: energies(:)
+    real(c_double), intent(inout), optional :: gradients(:, :, :)
+    real(c_double), intent(inout), optional :: variances(:)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    real(c_double), allocatable :: staged_energies(:), staged_gradients(:, :, :), staged_variances(:)
     n = all_sized_1(all_sized_1(width_of_3(x), count_of_3(x), energies), count_of_3(x), variances)
     n = all_sized_3(n, length_of_3(x), gradients)
-    call settle(chemgp_model_predict_batch(self%ptr, count_of_3(x), n, x, energies, gradients, variances), stat)
+    call stage_1(energies, staged_energies)
+    call stage_3(gradients, staged_gradients)
+    call stage_1(variances, staged_variances)
+    call settle(chemgp_model_predict_batch(self%ptr, count_of_3(x), n, x, staged_energies, staged_gradients, &
+      staged_variances), stat)
+    call unstage_1(staged_energies, energies)
+    call unstage_3(staged_gradients, gradients)
+    call unstage_1(staged_variances, variances)
   end subroutine
 
   subroutine predict_hessian_1(self, x, hessian, stat)
@@ -1885,7 +2033,7 @@ contains
   subroutine set_symmetry(self, permutations, matrices, stat)
     class(chemgp_model), intent(inout) :: self
     integer, intent(in), optional :: permutations(:, :)
-    real(c_double), intent(in), contiguous, optional :: matrices(:, :, :)
+    real(c_double), intent(in), optional :: matrices(:, :, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t), allocatable :: indices(:, :)
     real(c_double), allocatable :: by_rows(:, :, :)
@@ -1897,7 +2045,7 @@ contains
     if (present(matrices)) then
       operations = size(matrices, 3)
       if (any([size(matrices, 1), size(matrices, 2)] /= merge(3_c_int64_t, n, atoms > 0))) n = -1
-      if (n > 0) by_rows = reshape(matrices, shape(matrices), order=[2, 1, 3])
+      if (n > 0) allocate (by_rows, source=reshape(matrices, shape(matrices), order=[2, 1, 3]))
     end if
     if (present(permutations)) then
       if (size(permutations, 1) /= merge(atoms, n, atoms > 0)) n = -1
@@ -1914,8 +2062,10 @@ contains
     type(chemgp_model), intent(in) :: other
     integer, intent(in) :: dimension
     integer, intent(out), optional :: stat
-    call self%free()
-    call settle(chemgp_model_reduce(other%ptr, int(dimension, c_int64_t), self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_model_reduce(other%ptr, int(dimension, c_int64_t), made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! derivative, from 1, picks the derivative by the logarithm of that length scale.
@@ -1963,12 +2113,15 @@ contains
   subroutine log_determinant(self, value, gradient, hessian, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(inout) :: value(2), gradient(:, :)
-    real(c_double), intent(inout), contiguous, optional :: hessian(:, :, :)
+    real(c_double), intent(inout), optional :: hessian(:, :, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    real(c_double), allocatable :: staged_hessian(:, :, :)
     n = size(gradient, 1)
     n = all_sized_3(all_sized_2(n, 2*n, gradient), 2*n*n, hessian)
-    call settle(chemgp_model_log_determinant(self%ptr, n, value, gradient, hessian), stat)
+    call stage_3(hessian, staged_hessian)
+    call settle(chemgp_model_log_determinant(self%ptr, n, value, gradient, staged_hessian), stat)
+    call unstage_3(staged_hessian, hessian)
   end subroutine
 
 end module chemgp_models
@@ -1984,6 +2137,7 @@ module chemgp_searches
 
   type, extends(chemgp_handle) :: chemgp_search
   contains
+    procedure, nopass :: kind_of_type
     procedure, private :: init_minimum_1, init_minimum_2, init_minimum_3
     generic :: init_minimum => init_minimum_1, init_minimum_2, init_minimum_3
     procedure, private :: init_saddle_1, init_saddle_2, init_saddle_3
@@ -2027,14 +2181,19 @@ module chemgp_searches
 
 contains
 
+  integer function kind_of_type()
+    kind_of_type = is_search
+  end function
+
   subroutine init_minimum_1(self, model, x, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_minimum(model%ptr, length_of_1(x), x, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_minimum(model%ptr, length_of_1(x), x, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_minimum_2(self, model, x, stat)
@@ -2042,9 +2201,10 @@ contains
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_minimum(model%ptr, length_of_2(x), x, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_minimum(model%ptr, length_of_2(x), x, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_minimum_3(self, model, x, stat)
@@ -2052,9 +2212,10 @@ contains
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_minimum(model%ptr, length_of_3(x), x, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_minimum(model%ptr, length_of_3(x), x, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! Without a direction, one is guessed.
@@ -2062,36 +2223,42 @@ contains
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
-    real(c_double), intent(in), contiguous, optional :: direction(:)
+    real(c_double), intent(in), optional :: direction(:)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_saddle(model%ptr, same_size_1(length_of_1(x), direction), x, direction, &
-      self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    real(c_double), allocatable :: staged_direction(:)
+    call stage_1(direction, staged_direction)
+    status = chemgp_search_new_saddle(model%ptr, same_size_1(length_of_1(x), direction), x, staged_direction, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_saddle_2(self, model, x, direction, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
-    real(c_double), intent(in), contiguous, optional :: direction(:, :)
+    real(c_double), intent(in), optional :: direction(:, :)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_saddle(model%ptr, same_size_2(length_of_2(x), direction), x, direction, &
-      self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    real(c_double), allocatable :: staged_direction(:, :)
+    call stage_2(direction, staged_direction)
+    status = chemgp_search_new_saddle(model%ptr, same_size_2(length_of_2(x), direction), x, staged_direction, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_saddle_3(self, model, x, direction, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
-    real(c_double), intent(in), contiguous, optional :: direction(:, :, :)
+    real(c_double), intent(in), optional :: direction(:, :, :)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_saddle(model%ptr, same_size_3(length_of_3(x), direction), x, direction, &
-      self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    real(c_double), allocatable :: staged_direction(:, :, :)
+    call stage_3(direction, staged_direction)
+    status = chemgp_search_new_saddle(model%ptr, same_size_3(length_of_3(x), direction), x, staged_direction, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_saddle_from_minimum_1(self, model, minimum, displacement, stat)
@@ -2100,10 +2267,11 @@ contains
     real(c_double), intent(in), contiguous :: minimum(:)
     real(c_double), intent(in), contiguous :: displacement(:)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_saddle_from_minimum(model%ptr, same_size_1(length_of_1(minimum), &
-      displacement), minimum, displacement, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_saddle_from_minimum(model%ptr, same_size_1(length_of_1(minimum), displacement), &
+      minimum, displacement, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_saddle_from_minimum_2(self, model, minimum, displacement, stat)
@@ -2112,10 +2280,11 @@ contains
     real(c_double), intent(in), contiguous :: minimum(:, :)
     real(c_double), intent(in), contiguous :: displacement(:, :)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_saddle_from_minimum(model%ptr, same_size_2(length_of_2(minimum), &
-      displacement), minimum, displacement, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_saddle_from_minimum(model%ptr, same_size_2(length_of_2(minimum), displacement), &
+      minimum, displacement, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_saddle_from_minimum_3(self, model, minimum, displacement, stat)
@@ -2124,10 +2293,11 @@ contains
     real(c_double), intent(in), contiguous :: minimum(:, :, :)
     real(c_double), intent(in), contiguous :: displacement(:, :, :)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_saddle_from_minimum(model%ptr, same_size_3(length_of_3(minimum), &
-      displacement), minimum, displacement, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_saddle_from_minimum(model%ptr, same_size_3(length_of_3(minimum), displacement), &
+      minimum, displacement, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! images(3,n,i) is image i. Two images are the ends, which are joined by the option images.
@@ -2136,9 +2306,10 @@ contains
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_band(model%ptr, count_of_1(images), width_of_1(images), images, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_band(model%ptr, count_of_1(images), width_of_1(images), images, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_band_2(self, model, images, stat)
@@ -2146,9 +2317,10 @@ contains
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:, :)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_band(model%ptr, count_of_2(images), width_of_2(images), images, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_band(model%ptr, count_of_2(images), width_of_2(images), images, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine init_band_3(self, model, images, stat)
@@ -2156,9 +2328,10 @@ contains
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:, :, :)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_band(model%ptr, count_of_3(images), width_of_3(images), images, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_band(model%ptr, count_of_3(images), width_of_3(images), images, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! Bayesian optimisation of a function of plain coordinates within a box. It runs until max_calls.
@@ -2167,28 +2340,30 @@ contains
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in) :: lower(:), upper(:)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_new_bayesian(model%ptr, same_size_1(length_of_1(lower), upper), lower, upper, &
-      self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_bayesian(model%ptr, same_size_1(length_of_1(lower), upper), lower, upper, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine load(self, path, stat)
     class(chemgp_search), intent(inout) :: self
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_load(c_string(path), self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_load(c_string(path), made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   subroutine load_buffer(self, bytes, stat)
     class(chemgp_search), intent(inout) :: self
     integer(c_int8_t), intent(in) :: bytes(:)
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_search
-    call settle(chemgp_search_load_buffer(size(bytes, kind=c_int64_t), bytes, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_load_buffer(size(bytes, kind=c_int64_t), bytes, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! A copy of the model with every observation so far.
@@ -2196,8 +2371,10 @@ contains
     class(chemgp_search), intent(in) :: self
     type(chemgp_model), intent(inout) :: model
     integer, intent(out), optional :: stat
-    call model%free()
-    call settle(chemgp_search_get_model(self%ptr, model%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_get_model(self%ptr, made)
+    call adopt(model, made, status, stat)
   end subroutine
 
   ! reason is CHEMGP_RUNNING with the geometry to evaluate in x, or a CHEMGP_STOP_* with the result in x.
@@ -2386,12 +2563,18 @@ contains
     integer, intent(out), optional :: stat
     type(carrier) :: carried
     integer(c_intptr_t), target :: words(carrier_words)
+    integer(c_int64_t) :: n
     integer(c_int32_t) :: code, status
     carried%potential => potential
     words = 0
     words(:size(transfer(carried, words))) = transfer(carried, words)
     code = -1
-    status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
+    n = 0
+    status = chemgp_search_get_int(self%ptr, c_string('dimension'), n)
+    ! An x of the wrong size goes straight to ask, which refuses it before any call is spent.
+    if (status == CHEMGP_SUCCESS .and. n == length_of_1(x)) then
+      status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
+    end if
     if (status == CHEMGP_SUCCESS) status = chemgp_search_ask(self%ptr, length_of_1(x), x, code)
     reason = code
     call settle(status, stat)
@@ -2405,12 +2588,18 @@ contains
     integer, intent(out), optional :: stat
     type(carrier) :: carried
     integer(c_intptr_t), target :: words(carrier_words)
+    integer(c_int64_t) :: n
     integer(c_int32_t) :: code, status
     carried%potential => potential
     words = 0
     words(:size(transfer(carried, words))) = transfer(carried, words)
     code = -1
-    status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
+    n = 0
+    status = chemgp_search_get_int(self%ptr, c_string('dimension'), n)
+    ! An x of the wrong size goes straight to ask, which refuses it before any call is spent.
+    if (status == CHEMGP_SUCCESS .and. n == length_of_2(x)) then
+      status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
+    end if
     if (status == CHEMGP_SUCCESS) status = chemgp_search_ask(self%ptr, length_of_2(x), x, code)
     reason = code
     call settle(status, stat)
@@ -2424,12 +2613,18 @@ contains
     integer, intent(out), optional :: stat
     type(carrier) :: carried
     integer(c_intptr_t), target :: words(carrier_words)
+    integer(c_int64_t) :: n
     integer(c_int32_t) :: code, status
     carried%potential => potential
     words = 0
     words(:size(transfer(carried, words))) = transfer(carried, words)
     code = -1
-    status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
+    n = 0
+    status = chemgp_search_get_int(self%ptr, c_string('dimension'), n)
+    ! An x of the wrong size goes straight to ask, which refuses it before any call is spent.
+    if (status == CHEMGP_SUCCESS .and. n == length_of_3(x)) then
+      status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
+    end if
     if (status == CHEMGP_SUCCESS) status = chemgp_search_ask(self%ptr, length_of_3(x), x, code)
     reason = code
     call settle(status, stat)
@@ -2461,6 +2656,7 @@ module chemgp_proxies
 
   type, extends(chemgp_handle) :: chemgp_proxy
   contains
+    procedure, nopass :: kind_of_type
     procedure :: init
     procedure :: get_model
     procedure, private :: ask_1, ask_2, ask_3
@@ -2471,14 +2667,19 @@ module chemgp_proxies
 
 contains
 
+  integer function kind_of_type()
+    kind_of_type = is_proxy
+  end function
+
   ! Set the option tolerance to the force at which the host's optimiser stops.
   subroutine init(self, model, stat)
     class(chemgp_proxy), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     integer, intent(out), optional :: stat
-    call self%free()
-    self%kind_of = is_proxy
-    call settle(chemgp_proxy_new(model%ptr, self%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_proxy_new(model%ptr, made)
+    call adopt(self, made, status, stat)
   end subroutine
 
   ! A copy of the model with every observation so far.
@@ -2486,8 +2687,10 @@ contains
     class(chemgp_proxy), intent(in) :: self
     type(chemgp_model), intent(inout) :: model
     integer, intent(out), optional :: stat
-    call model%free()
-    call settle(chemgp_proxy_get_model(self%ptr, model%ptr), stat)
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_proxy_get_model(self%ptr, made)
+    call adopt(model, made, status, stat)
   end subroutine
 
   ! If answered is false, compute the true values and tell them.
@@ -2496,12 +2699,15 @@ contains
     real(c_double), intent(in), contiguous :: x(:)
     logical, intent(out) :: answered
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:)
+    real(c_double), intent(inout), optional :: gradient(:)
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: flag
+    real(c_double), allocatable :: staged_gradient(:)
     flag = 0
-    call settle(chemgp_proxy_ask(self%ptr, same_size_1(length_of_1(x), gradient), x, flag, energy, gradient, &
+    call stage_1(gradient, staged_gradient)
+    call settle(chemgp_proxy_ask(self%ptr, same_size_1(length_of_1(x), gradient), x, flag, energy, staged_gradient, &
       variance), stat)
+    call unstage_1(staged_gradient, gradient)
     answered = flag /= 0
   end subroutine
 
@@ -2510,12 +2716,15 @@ contains
     real(c_double), intent(in), contiguous :: x(:, :)
     logical, intent(out) :: answered
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:, :)
+    real(c_double), intent(inout), optional :: gradient(:, :)
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: flag
+    real(c_double), allocatable :: staged_gradient(:, :)
     flag = 0
-    call settle(chemgp_proxy_ask(self%ptr, same_size_2(length_of_2(x), gradient), x, flag, energy, gradient, &
+    call stage_2(gradient, staged_gradient)
+    call settle(chemgp_proxy_ask(self%ptr, same_size_2(length_of_2(x), gradient), x, flag, energy, staged_gradient, &
       variance), stat)
+    call unstage_2(staged_gradient, gradient)
     answered = flag /= 0
   end subroutine
 
@@ -2524,12 +2733,15 @@ contains
     real(c_double), intent(in), contiguous :: x(:, :, :)
     logical, intent(out) :: answered
     real(c_double), intent(inout), optional :: energy, variance
-    real(c_double), intent(inout), contiguous, optional :: gradient(:, :, :)
+    real(c_double), intent(inout), optional :: gradient(:, :, :)
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: flag
+    real(c_double), allocatable :: staged_gradient(:, :, :)
     flag = 0
-    call settle(chemgp_proxy_ask(self%ptr, same_size_3(length_of_3(x), gradient), x, flag, energy, gradient, &
+    call stage_3(gradient, staged_gradient)
+    call settle(chemgp_proxy_ask(self%ptr, same_size_3(length_of_3(x), gradient), x, flag, energy, staged_gradient, &
       variance), stat)
+    call unstage_3(staged_gradient, gradient)
     answered = flag /= 0
   end subroutine
 

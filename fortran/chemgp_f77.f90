@@ -1,5 +1,6 @@
 ! External subroutines for FORTRAN 77 callers, which use no module. Compile this with the host's own flags.
 ! Handles are INTEGER*8, reals are REAL*8, and ierr is the status of the C API.
+! Creating or loading sets the handle only on success. It never frees what the handle held, which may be undefined.
 module chemgp_f77_support
   use chemgp_c
   use chemgp_handles, only: c_flags, c_string, chemgp_error_message
@@ -34,7 +35,7 @@ subroutine cgpnew(model, natoms, numbrs, ierr)
   integer, intent(in) :: numbrs(natoms)
   type(c_ptr) :: made
   ierr = chemgp_model_new(wide(natoms), int(numbrs, c_int32_t), made)
-  model = number_of(made)
+  if (ierr == CHEMGP_SUCCESS) model = number_of(made)
 end subroutine
 
 ! Creates a model of plain coordinates.
@@ -46,7 +47,7 @@ subroutine cgpcar(model, n, ierr)
   integer, intent(out) :: ierr
   type(c_ptr) :: made
   ierr = chemgp_model_new_cartesian(wide(n), made)
-  model = number_of(made)
+  if (ierr == CHEMGP_SUCCESS) model = number_of(made)
 end subroutine
 
 ! Fixes atoms (n flags) or coordinates (3n flags): non-zero does not move.
@@ -119,7 +120,7 @@ subroutine cgpmin(search, model, n, x, ierr)
   real(c_double), intent(in) :: x(n)
   type(c_ptr) :: made
   ierr = chemgp_search_new_minimum(handle(model), wide(n), x, made)
-  search = number_of(made)
+  if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
 ! Starts a saddle search. A direction of zeros has one guessed.
@@ -133,12 +134,13 @@ subroutine cgpsad(search, model, n, x, direct, ierr)
   real(c_double), intent(in) :: x(n)
   real(c_double), intent(in) :: direct(n)
   type(c_ptr) :: made
-  if (any(abs(direct) > 0)) then
+  ! Written so that a NaN is passed on and refused.
+  if (.not. all(abs(direct) <= 0)) then
     ierr = chemgp_search_new_saddle(handle(model), wide(n), x, direct, made)
   else
     ierr = chemgp_search_new_saddle(handle(model), wide(n), x, out=made)
   end if
-  search = number_of(made)
+  if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
 ! Starts a band through nimage geometries.
@@ -153,7 +155,7 @@ subroutine cgpbnd(search, model, nimage, n, images, ierr)
   real(c_double), intent(in) :: images(*)
   type(c_ptr) :: made
   ierr = chemgp_search_new_band(handle(model), wide(nimage), wide(n), images, made)
-  search = number_of(made)
+  if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
 ! istop is 0 with the geometry to evaluate in x, or a stop reason with the result in x.
@@ -279,7 +281,7 @@ subroutine cgpmld(model, path, ierr)
   integer, intent(out) :: ierr
   type(c_ptr) :: made
   ierr = chemgp_model_load(c_string(path), made)
-  model = number_of(made)
+  if (ierr == CHEMGP_SUCCESS) model = number_of(made)
 end subroutine
 
 ! Frees a model.
@@ -354,7 +356,7 @@ subroutine cgpsld(search, path, ierr)
   integer, intent(out) :: ierr
   type(c_ptr) :: made
   ierr = chemgp_search_load(c_string(path), made)
-  search = number_of(made)
+  if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
 ! Frees a search.
