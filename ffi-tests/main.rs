@@ -6,10 +6,14 @@ mod toolchain;
 
 use std::path::PathBuf;
 use std::process::Command;
-use toolchain::{Language, Linkage, build, root, run, scratch};
+use toolchain::{Language, Linkage, build, build_fortran_hosts, root, run, scratch};
 
-const PROGRAMS: [(Language, &str); 3] =
-    [(Language::C, "api.c"), (Language::Cpp, "raii.cpp"), (Language::Fortran, "module.f90")];
+const PROGRAMS: [(Language, &str); 4] = [
+    (Language::C, "api.c"),
+    (Language::Cpp, "raii.cpp"),
+    (Language::Cpp, "eon.cpp"),
+    (Language::Fortran, "module.f90"),
+];
 
 fn program(test: &str, (language, source): (Language, &str), linkage: Linkage, extra: &[&str]) -> PathBuf {
     build(&scratch(&format!("{test}-{source}")), language, &root().join("ffi-tests").join(source), linkage, extra)
@@ -68,6 +72,27 @@ fn flang_gives_the_results_of_gfortran() {
             "{found:?} {expected:?}"
         );
     }
+}
+
+/// Compilers pack arrays differently at each level of optimisation.
+fn fortran_hosts_pass(test: &str, language: Language, levels: &[&str]) {
+    let sources = ["forwarding.f90", "handles.f90"].map(|name| root().join("ffi-tests").join(name));
+    for level in levels {
+        for program in build_fortran_hosts(&scratch(test), language, &sources, level) {
+            assert_eq!(output_of(&program, &[]), "", "{level}");
+        }
+    }
+}
+
+#[test]
+fn fortran_hosts_pass_at_every_level() {
+    fortran_hosts_pass("levels", Language::Fortran, &["-O0", "-O1", "-O2"]);
+}
+
+#[test]
+#[ignore = "needs flang"]
+fn fortran_hosts_pass_with_flang() {
+    fortran_hosts_pass("flang-levels", Language::Flang, &["-O0", "-O1", "-O2"]);
 }
 
 #[test]

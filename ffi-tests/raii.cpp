@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <chemgp.hpp>
+#include <cstdio>
 #include <thread>
 
 using chemgp::Vector;
@@ -46,6 +47,36 @@ void an_exception_stops_a_search_cleanly() {
   EXPECT(moved.run(ridge) == CHEMGP_STOP_CONVERGED && std::abs(moved.get_array("x")[0]) < 0.02);
 }
 
+void a_proxy_takes_every_kind_of_option() {
+  chemgp::Proxy proxy(chemgp::Model::cartesian(2), 0.5);
+  proxy.set("norm", "rms");
+  proxy.set("max_step", 2);
+  proxy.set("relative_error", 0.25f);
+  EXPECT(proxy.get_text("norm") == "rms" && proxy.get_real("max_step") == 2 && proxy.get_real("tolerance") == 0.5);
+  EXPECT(proxy.get_real("relative_error") == 0.25 && proxy.get_int("calls") == 0);
+}
+
+int32_t cosine_tail(int64_t, const double *x, int64_t, double *values, double *gradients, void *) {
+  values[0] = std::cos(x[0]);
+  gradients[0] = -std::sin(x[0]);
+  gradients[1] = 0;
+  return 0;
+}
+
+void a_search_with_a_tail_resumes() {
+  chemgp::Model model = chemgp::Model::cartesian(2);
+  model.set_tail(1, cosine_tail);
+  chemgp::Search search = chemgp::Search::saddle(model, {0.4, 0.3});
+  Vector gradient;
+  const double energy = ridge(*search.ask(), gradient);
+  search.tell(energy, gradient);
+  search.save("with_tail.chemgp");
+  chemgp::Search resumed = chemgp::Search::load("with_tail.chemgp");
+  EXPECT(std::remove("with_tail.chemgp") == 0);
+  resumed.set_tail(1, cosine_tail);
+  EXPECT(resumed.ask() == search.ask());
+}
+
 void the_adapter_serves_many_threads() {
   Vector start(SLAB_SIZE), box(9);
   slab_geometry(0.0, start.data(), box.data());
@@ -82,5 +113,7 @@ void the_adapter_serves_many_threads() {
 int main() {
   errors_are_exceptions();
   an_exception_stops_a_search_cleanly();
+  a_proxy_takes_every_kind_of_option();
+  a_search_with_a_tail_resumes();
   the_adapter_serves_many_threads();
 }

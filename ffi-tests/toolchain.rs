@@ -88,3 +88,18 @@ pub fn build(folder: &Path, language: Language, source: &Path, linkage: Linkage,
     run(command.args(["-lpthread", "-ldl", "-lm", "-o"]).arg(&program));
     program
 }
+
+/// Builds a program from each source, with the modules compiled once. `level` overrides the usual optimisation.
+pub fn build_fortran_hosts(folder: &Path, language: Language, sources: &[PathBuf], level: &str) -> Vec<PathBuf> {
+    let modules = ["chemgp.f90", "chemgp_f77.f90"].map(|name| root().join("fortran").join(name));
+    run(compiler(language).current_dir(folder).args([level, "-c"]).args(modules));
+    std::os::unix::fs::symlink(library("libchemgp.so"), folder.join("libchemgp.so.0")).unwrap();
+    let link = |source: &PathBuf| {
+        let program = folder.join(source.file_stem().unwrap());
+        let mut command = compiler(language);
+        command.current_dir(folder).arg(level).arg(source).args(["chemgp.o", "chemgp_f77.o", "libchemgp.so.0"]);
+        run(command.arg(format!("-Wl,-rpath,{}", folder.display())).arg("-o").arg(&program));
+        program
+    };
+    sources.iter().map(link).collect()
+}

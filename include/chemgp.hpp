@@ -9,6 +9,7 @@
 #include <cmath>
 #include <exception>
 #include <functional>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -69,10 +70,10 @@ private:
   std::unique_ptr<Raw, Deleter> raw_;
 };
 
-// Options and results by name, for the handles that have every kind.
+// Options and results by name.
 template <class Raw, void (*Free)(Raw *), auto SetInt, auto SetReal, auto SetText, auto GetInt, auto GetReal,
-          auto GetText, auto GetArray, auto Save>
-class Named : public Owner<Raw, Free> {
+          auto GetText>
+class Scalars : public Owner<Raw, Free> {
 public:
   template <class T> void set(const std::string &name, const T &value) {
     if constexpr (std::is_integral_v<T>) check(SetInt(this->get(), name.c_str(), static_cast<int64_t>(value)));
@@ -98,6 +99,14 @@ public:
     return value;
   }
 
+  size_t dimension() const { return static_cast<size_t>(get_int("dimension")); }
+};
+
+// For the handles that also have arrays and checkpoints.
+template <class Raw, void (*Free)(Raw *), auto SetInt, auto SetReal, auto SetText, auto GetInt, auto GetReal,
+          auto GetText, auto GetArray, auto Save>
+class Named : public Scalars<Raw, Free, SetInt, SetReal, SetText, GetInt, GetReal, GetText> {
+public:
   Vector get_array(const std::string &name) const {
     int64_t size = 0;
     check(GetArray(this->get(), name.c_str(), 0, nullptr, &size));
@@ -106,7 +115,6 @@ public:
     return values;
   }
 
-  size_t dimension() const { return static_cast<size_t>(get_int("dimension")); }
   void save(const std::string &path) const { check(Save(this->get(), path.c_str())); }
 };
 
@@ -130,6 +138,10 @@ public:
   // Nine values, a lattice vector after another, and three flags.
   void set_cell(const double *cell, const int32_t *periodic = nullptr) {
     check(chemgp_model_set_cell(get(), cell, periodic));
+  }
+  // `user_data` must outlive the model and every copy or search made from it.
+  void set_tail(int64_t n_functions, chemgp_tail_callback callback, void *user_data = nullptr) {
+    check(chemgp_model_set_tail(get(), n_functions, callback, user_data));
   }
   void add_obs(const Vector &x, double energy, const Vector &gradient) {
     check(chemgp_model_add_obs(get(), detail::common_length(x, gradient), x.data(), energy, gradient.data()));
@@ -203,6 +215,11 @@ public:
   }
   static Search load(const std::string &path) { return made_by(chemgp_search_load, path.c_str()); }
 
+  // Gives a loaded search the tail that its model had.
+  void set_tail(int64_t n_functions, chemgp_tail_callback callback, void *user_data = nullptr) {
+    check(chemgp_search_set_tail(get(), n_functions, callback, user_data));
+  }
+
   // The next geometry, or nothing once the search has stopped.
   std::optional<Vector> ask() {
     Vector x(dimension());
@@ -248,14 +265,21 @@ private:
   }
 };
 
-class Proxy : public detail::Owner<chemgp_proxy, chemgp_proxy_free> {
+class Proxy : public detail::Scalars<chemgp_proxy, chemgp_proxy_free, chemgp_proxy_set_int, chemgp_proxy_set_real,
+                                     chemgp_proxy_set_text, chemgp_proxy_get_int, chemgp_proxy_get_real,
+                                     chemgp_proxy_get_text> {
 public:
   // `tolerance` is the force at which the host's optimiser stops.
   Proxy(const Model &model, double tolerance) {
     open(chemgp_proxy_new, model.get());
     set("tolerance", tolerance);
   }
-  void set(const std::string &name, double value) { check(chemgp_proxy_set_real(get(), name.c_str(), value)); }
+  void set(const std::string &name, double value) { Scalars::set(name, value); }
+  // Whatever else converts to a number goes to the overload above.
+  template <class T, class = std::enable_if_t<std::is_integral_v<T> || std::is_constructible_v<std::string, T>>>
+  void set(const std::string &name, const T &value) {
+    Scalars::set(name, value);
+  }
 
   // Nothing means that the true potential is needed here.
   std::optional<Prediction> ask(const Vector &x) {
@@ -275,7 +299,7 @@ public:
 // Has the two methods of eOn's SurrogatePotential. Any number of threads may call it.
 //
 // eOn shows a surrogate its free atoms only, but distances to fixed atoms matter, so the adapter is given the
-// whole system once. Afterwards its methods take either the free atoms or all of them.
+// whole system once. Afterwards its methods take either the free atoms or all of them, and refuse any other system.
 class EonPotential {
 public:
   using TrueForce = std::function<void(long n_atoms, const double *positions, const int *atomic_numbers,
@@ -285,7 +309,7 @@ public:
   EonPotential(const std::vector<int32_t> &atomic_numbers, Vector positions, const std::vector<int32_t> &fixed,
                const Vector &box)
       : blank_(atomic_numbers), model_(atomic_numbers), numbers_(atomic_numbers.begin(), atomic_numbers.end()),
-        positions_(std::move(positions)) {
+        positions_(std::move(positions)), cell_(box), box_(box) {
     detail::common_length(Vector(3 * numbers_.size()), positions_);
     if (!fixed.empty()) blank_.set_fixed(fixed);
     if (!box.empty()) {
@@ -293,64 +317,110 @@ public:
       blank_.set_cell(box.data());
     }
     model_ = blank_.clone();
-    const size_t flags_each = fixed.size() / numbers_.size();
-    for (size_t atom = 0; atom < numbers_.size(); ++atom) {
-      auto flags = fixed.begin() + static_cast<long>(flags_each * atom);
-      if (fixed.empty() || std::count(flags, flags + static_cast<long>(flags_each), 0) > 0) mobile_.push_back(atom);
-    }
+    for (size_t i = 0; i < positions_.size(); ++i)
+      is_free_.push_back(fixed.empty() || !fixed[fixed.size() == numbers_.size() ? i / 3 : i]);
+    for (size_t atom = 0; atom < numbers_.size(); ++atom)
+      (is_free_[3 * atom] || is_free_[3 * atom + 1] || is_free_[3 * atom + 2] ? mobile_ : frozen_).push_back(atom);
   }
 
   // Sets an option of the model.
   template <class T> void set(const std::string &name, const T &value) {
     std::lock_guard<std::mutex> lock(mutex_);
-    model_.set(name, value);
-    blank_.set(name, value);
+    Model blank = blank_.clone(), model = model_.clone();
+    blank.set(name, value);
+    model.set(name, value);
+    install(std::move(model));
+    blank_ = std::move(blank);
+  }
+
+  // Sets an option of the proxy that `learn_from` uses, such as `norm`.
+  template <class T> void set_proxy(const std::string &name, const T &value) {
+    using Kept = std::conditional_t<std::is_arithmetic_v<T>, T, std::string>;
+    std::lock_guard<std::mutex> lock(mutex_);
+    if (proxy_) proxy_->set(name, value);
+    else proxy_of(blank_).set(name, value);
+    proxy_options_[name] = [name, kept = Kept(value)](Proxy &proxy) { proxy.set(name, kept); };
   }
 
   // From now on `force` calls `truth`, with every atom, whenever the surrogate is unsure or the forces are near
   // `tolerance`, and learns from it. eOn's own optimisers can then run on this adapter unchanged.
+  //
+  // Functions cannot be compared, so after a second `learn_from` one true call repeats the latest observation. What
+  // has been learnt is kept if the two agree, and forgotten if they do not.
   void learn_from(TrueForce truth, double tolerance) {
+    if (!truth) throw Error(CHEMGP_ERROR_NULL_POINTER, "truth: is empty");
+    auto shared = std::make_shared<TrueForce>(std::move(truth));
     std::lock_guard<std::mutex> lock(mutex_);
-    proxy_.emplace(model_, tolerance);
-    truth_ = std::move(truth);
+    Proxy proxy = proxy_of(model_);
+    proxy.set("tolerance", tolerance);
+    proxy_options_["tolerance"] = [tolerance](Proxy &later) { later.set("tolerance", tolerance); };
+    proxy_ = std::move(proxy);
+    to_repeat_.reset();
+    if (truth_ && !rows_.empty()) to_repeat_ = rows_.back();
+    if (!true_calls_.empty()) to_repeat_ = true_calls_.back();
+    rows_before_truth_ = rows_.size();
+    truth_.swap(shared);
+  }
+
+  // Threads take turns in the true potential, unless it is declared safe for several at once.
+  void set_truth_thread_safe(bool is_safe) {
+    std::lock_guard<std::mutex> lock(mutex_);
+    is_truth_thread_safe_ = is_safe;
   }
 
   // A row of `features` holds coordinates, and a row of `targets` an energy and then its gradient. eOn sends the
   // whole set each time; only the new rows cost anything. Any matrix with rows(), cols() and (i, j) will do.
+  // Another set replaces the earlier rows, but not the true calls that `force` made.
   template <class Matrix> void train_optimize(const Matrix &features, const Matrix &targets) {
     if (features.rows() != targets.rows() || features.cols() + 1 != targets.cols())
       throw Error(CHEMGP_ERROR_INVALID_ARGUMENT, "targets: needs the rows of features and one more column");
-    std::vector<Vector> rows(static_cast<size_t>(features.rows()));
+    std::vector<Observation> rows;
     for (decltype(features.rows()) i = 0; i < features.rows(); ++i) {
-      for (decltype(i) j = 0; j < features.cols(); ++j) rows[static_cast<size_t>(i)].push_back(features(i, j));
-      for (decltype(i) j = 0; j < targets.cols(); ++j) rows[static_cast<size_t>(i)].push_back(targets(i, j));
+      Vector x, gradient;
+      for (decltype(i) j = 0; j < features.cols(); ++j) {
+        x.push_back(features(i, j));
+        gradient.push_back(targets(i, j + 1));
+      }
+      rows.push_back({geometry(x.data(), x.size()), static_cast<double>(targets(i, 0)),
+                      widened(gradient.data(), gradient.size(), Vector(positions_.size()))});
     }
     std::lock_guard<std::mutex> lock(mutex_);
-    if (rows.size() < rows_.size() || !std::equal(rows_.begin(), rows_.end(), rows.begin())) {
-      model_ = blank_.clone();
-      rows_.clear();
-    }
-    for (size_t i = rows_.size(); i < rows.size(); ++i) {
-      const size_t n = rows[i].size() / 2;
-      const Vector x = widened(rows[i].data(), n, positions_);
-      const Vector gradient = widened(&rows[i][n + 1], n, Vector(positions_.size()));
-      model_.add_obs(x, rows[i][n], gradient);
-      if (proxy_) proxy_->tell(x, rows[i][n], gradient);
-      rows_.push_back(rows[i]);
-    }
+    take_rows(std::move(rows));
   }
 
-  // `variance` may be null. The cell is the one given at construction.
-  void force(long n_atoms, const double *positions, const int * /*atomic_numbers*/, double *forces, double *energy,
+  // `atomic_numbers`, `variance` and `box` may be null. An adapter made without a box keeps to the first it is shown.
+  void force(long n_atoms, const double *positions, const int *atomic_numbers, double *forces, double *energy,
              double *variance, const double *box) {
+    if (!positions || !forces || !energy)
+      throw Error(CHEMGP_ERROR_NULL_POINTER, "positions, forces, energy: none may be null");
     const size_t n = 3 * static_cast<size_t>(n_atoms);
-    const Prediction answer = evaluate(widened(positions, n, positions_), variance != nullptr, box);
-    for (size_t i = 0; i < n; ++i) forces[i] = -answer.gradient[n == positions_.size() ? i : 3 * mobile_[i / 3] + i % 3];
+    const Vector x = geometry(positions, n);
+    const auto in_whole = [&](size_t i) { return n == x.size() ? i : 3 * mobile_[i / 3] + i % 3; };
+    for (size_t i = 0; atomic_numbers && i < n; i += 3) {
+      if (atomic_numbers[i / 3] != numbers_[in_whole(i) / 3]) refuse_change("atomicNrs");
+    }
+    const Prediction answer = evaluate(x, variance != nullptr, box);
+    for (size_t i = 0; i < n; ++i) forces[i] = -answer.gradient[in_whole(i)];
     *energy = answer.energy;
     if (variance) *variance = answer.variance;
   }
 
 private:
+  struct Observation {
+    Vector x;
+    double energy;
+    Vector gradient;
+  };
+
+  // Lengths this close are the same but for the rounding of a structure file.
+  static constexpr double SAME_LENGTH = 1e-6;
+  // Energies and gradients this close came from the same potential.
+  static constexpr double SAME_VALUE = 1e-7;
+
+  [[noreturn]] static void refuse_change(const std::string &what) {
+    throw Error(CHEMGP_ERROR_INVALID_ARGUMENT, what + ": changed, but an adapter serves one system; make another");
+  }
+
   Vector widened(const double *values, size_t n, Vector whole) const {
     if (n == whole.size()) return Vector(values, values + n);
     if (n != 3 * mobile_.size())
@@ -359,31 +429,165 @@ private:
     return whole;
   }
 
-  Prediction evaluate(const Vector &x, bool variance, const double *box) {
-    std::unique_lock<std::mutex> lock(mutex_);
-    if (!proxy_) return model_.predict(x, variance);
-    if (std::optional<Prediction> answer = proxy_->ask(x)) return *answer;
-    // True calls take minutes, so they run side by side.
-    const TrueForce truth = truth_;
-    lock.unlock();
-    Prediction out{0, Vector(x.size()), 0};
-    double unused_variance = 0;
-    truth(static_cast<long>(numbers_.size()), x.data(), numbers_.data(), out.gradient.data(), &out.energy,
-          &unused_variance, box);
-    for (double &component : out.gradient) component = -component;
-    lock.lock();
-    proxy_->tell(x, out.energy, out.gradient);
-    return out;
+  // The surrogate does not learn how the energy depends on fixed atoms, so they may only be wrapped.
+  Vector geometry(const double *values, size_t n) const {
+    const Vector x = widened(values, n, positions_);
+    for (size_t atom : frozen_) {
+      double shift[3];
+      for (size_t k = 0; k < 3; ++k) shift[k] = x[3 * atom + k] - positions_[3 * atom + k];
+      if (!is_lattice_translation(shift)) refuse_change("positions of fixed atoms");
+    }
+    return x;
   }
 
+  bool is_lattice_translation(double *shift) const {
+    const auto volume = [](const double *a, const double *b, const double *c) {
+      return a[0] * (b[1] * c[2] - b[2] * c[1]) + a[1] * (b[2] * c[0] - b[0] * c[2]) +
+             a[2] * (b[0] * c[1] - b[1] * c[0]);
+    };
+    for (size_t axis = 0; axis < cell_.size() / 3; ++axis) {
+      const double *along = &cell_[3 * axis], *b = &cell_[3 * ((axis + 1) % 3)], *c = &cell_[3 * ((axis + 2) % 3)];
+      const double cells = std::round(volume(shift, b, c) / volume(along, b, c));
+      for (size_t k = 0; k < 3; ++k) shift[k] -= cells * along[k];
+    }
+    return std::hypot(shift[0], shift[1], shift[2]) <= 10 * SAME_LENGTH;
+  }
+
+  bool agree(const Observation &a, const Observation &b, double within) const {
+    for (size_t i = 0; i < a.x.size(); ++i) {
+      if (is_free_[i] && !(std::abs(a.gradient[i] - b.gradient[i]) <= within)) return false;
+    }
+    return a.x == b.x && std::abs(a.energy - b.energy) <= within;
+  }
+
+  // The methods from here on need `mutex_`, which `evaluate` takes itself.
+
+  void check_box(const double *box) const {
+    if (!box) return;
+    if (!std::all_of(box, box + 9, [](double length) { return std::isfinite(length); }))
+      throw Error(CHEMGP_ERROR_INVALID_ARGUMENT, "box: must be finite");
+    const auto same = [](double a, double b) { return std::abs(a - b) <= SAME_LENGTH; };
+    if (box_.empty() ? !true_calls_.empty() : !std::equal(box_.begin(), box_.end(), box, same)) refuse_change("box");
+  }
+
+  Proxy proxy_of(const Model &model) const {
+    Proxy proxy(model, 1.0);
+    for (const auto &option : proxy_options_) option.second(proxy);
+    return proxy;
+  }
+
+  // A proxy has its own copy of the model, so it is made anew with it.
+  void install(Model model) {
+    if (proxy_) proxy_ = proxy_of(model);
+    model_ = std::move(model);
+  }
+
+  void take_rows(std::vector<Observation> rows) {
+    const auto same = [&](const Observation &a, const Observation &b) { return agree(a, b, 0); };
+    const bool extends = rows.size() >= rows_.size() && std::equal(rows_.begin(), rows_.end(), rows.begin(), same);
+    if (extends && rows.size() == rows_.size()) return;
+    std::vector<const Observation *> added;
+    for (size_t i = 0; !extends && i < true_calls_.size(); ++i) added.push_back(&true_calls_[i]);
+    for (size_t i = extends ? rows_.size() : 0; i < rows.size(); ++i) {
+      const auto is_here = [&](const Observation &call) { return call.x == rows[i].x; };
+      // A true call that still awaits its check may be forgotten, and must not hide a row.
+      if (to_repeat_ || std::none_of(true_calls_.begin(), true_calls_.end(), is_here)) added.push_back(&rows[i]);
+    }
+    Model model = (extends ? model_ : blank_).clone();
+    for (const Observation *row : added) model.add_obs(row->x, row->energy, row->gradient);
+    if (extends && proxy_) {
+      // Telling keeps the proxy's fit and calibration.
+      for (const Observation *row : added) proxy_->tell(row->x, row->energy, row->gradient);
+      model_ = std::move(model);
+    } else {
+      install(std::move(model));
+    }
+    if (!extends) rows_before_truth_ = 0;
+    rows_ = std::move(rows);
+  }
+
+  void learn(const Observation &call) {
+    proxy_->tell(call.x, call.energy, call.gradient);
+    model_.add_obs(call.x, call.energy, call.gradient);
+    true_calls_.push_back(call);
+  }
+
+  // Starts again from the first call of another potential, and from the rows that came after it was given.
+  void forget_all_but(const Observation &call) {
+    std::vector<Observation> rows(rows_.begin() + static_cast<long>(rows_before_truth_), rows_.end());
+    Model model = blank_.clone();
+    model.add_obs(call.x, call.energy, call.gradient);
+    for (const Observation &row : rows) {
+      if (row.x != call.x) model.add_obs(row.x, row.energy, row.gradient);
+    }
+    install(std::move(model));
+    true_calls_ = {call};
+    rows_ = std::move(rows);
+    rows_before_truth_ = 0;
+  }
+
+  // True calls take minutes, so other threads get their predictions meanwhile.
+  Observation call_truth(std::unique_lock<std::mutex> &lock, TrueForce &truth, Vector x) {
+    const Vector box = box_;
+    Observation call{std::move(x), 0, Vector(positions_.size())};
+    double unused_variance = 0;
+    lock.unlock();
+    truth(static_cast<long>(numbers_.size()), call.x.data(), numbers_.data(), call.gradient.data(), &call.energy,
+          &unused_variance, box.empty() ? nullptr : box.data());
+    for (double &component : call.gradient) component = -component;
+    lock.lock();
+    return call;
+  }
+
+  Prediction evaluate(const Vector &x, bool variance, const double *box) {
+    std::unique_lock<std::recursive_mutex> turn(truth_mutex_, std::defer_lock);
+    std::unique_lock<std::mutex> lock(mutex_);
+    check_box(box);
+    if (box && box_.empty()) box_.assign(box, box + 9);
+    if (!proxy_) return model_.predict(x, variance);
+    for (;;) {
+      if (!to_repeat_) {
+        if (std::optional<Prediction> answer = proxy_->ask(x)) return *answer;
+      }
+      if (!is_truth_thread_safe_ && !turn && !turn.try_lock()) {
+        // The thread whose turn it is needs `mutex_` to finish, and what it learns may answer this one.
+        lock.unlock();
+        turn.lock();
+        lock.lock();
+        continue;
+      }
+      const std::shared_ptr<TrueForce> truth = truth_;
+      const bool is_repeat = to_repeat_.has_value();
+      const Observation call = call_truth(lock, *truth, is_repeat ? to_repeat_->x : x);
+      // An answer from a potential that was replaced meanwhile is not learnt.
+      if (!is_repeat) {
+        if (truth == truth_) learn(call);
+        return {call.energy, call.gradient, 0};
+      }
+      if (truth == truth_ && to_repeat_) {
+        if (!agree(call, *to_repeat_, SAME_VALUE)) forget_all_but(call);
+        to_repeat_.reset();
+      }
+    }
+  }
+
+  // `blank_` has the options alone, and `model_` the rows and true calls too.
   Model blank_, model_;
   std::vector<int> numbers_;
-  Vector positions_;
-  std::vector<size_t> mobile_;
-  std::vector<Vector> rows_;
+  // `cell_` is the model's, and `box_` what the true potential is given.
+  Vector positions_, cell_, box_;
+  std::vector<bool> is_free_;
+  std::vector<size_t> mobile_, frozen_;
+  std::vector<Observation> rows_, true_calls_;
+  size_t rows_before_truth_ = 0;
+  std::optional<Observation> to_repeat_;
   std::optional<Proxy> proxy_;
-  TrueForce truth_;
+  std::map<std::string, std::function<void(Proxy &)>> proxy_options_;
+  std::shared_ptr<TrueForce> truth_;
+  bool is_truth_thread_safe_ = false;
   std::mutex mutex_;
+  // Never awaited while holding `mutex_`. Recursive, as a true potential may call the adapter back.
+  std::recursive_mutex truth_mutex_;
 };
 
 } // namespace chemgp
