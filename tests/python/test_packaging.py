@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -122,6 +123,8 @@ def clean(root):
 
 def test_wheel_sdist_and_git_url_install_into_a_clean_environment(run, repository, clean, tmp_path):
     run(sys.executable, "-m", "build", "--outdir", tmp_path, repository, **clean)
+    platform = sysconfig.get_platform().replace("-", "_")
+    assert next(tmp_path.glob("*.whl")).name.endswith(f"-py3-none-{platform}.whl")
     run(sys.executable, "-m", "venv", tmp_path / "env")
     python = tmp_path / "env/bin/python"
     for source in (next(tmp_path.glob("*.whl")), next(tmp_path.glob("*.tar.gz")), f"git+file://{repository}"):
