@@ -5,7 +5,10 @@
 
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
-CARGO ?= cargo
+ifeq ($(origin CARGO),undefined)
+WITH_RUST := tools/with_rust.sh
+CARGO = $(WITH_RUST) cargo
+endif
 CARGO_FLAGS ?= --locked
 CARGO_TARGET_DIR ?= target
 ifeq ($(origin FC),default)
@@ -23,8 +26,15 @@ export CARGO_TARGET_DIR
 .PHONY: library demo test lint install bindings reproduce clean FORCE
 .SECONDARY:
 
+# A program linked against the library asks for it by its soname.
+define BUILD_LIBRARY
+$(CARGO) build --release $(CARGO_FLAGS)
+@ln -sf libchemgp.so "$(RELEASE)/libchemgp.so.0"
+@touch "$(RELEASE)/chemgp.stamp"
+endef
+
 library:
-	$(CARGO) build --release $(CARGO_FLAGS)
+	$(BUILD_LIBRARY)
 
 DEMOS := c/surrogate fortran/surrogate c/saddle fortran/saddle
 demo:
@@ -38,7 +48,7 @@ test:
 	$(CARGO) test --release $(CARGO_FLAGS) -- --include-ignored
 	$(CARGO) run --release $(CARGO_FLAGS) --example leps_rff_quality
 	$(MAKE) library
-	CHEMGP_LIBRARY=$(RELEASE)/libchemgp.so $(PYTHON) -m pytest
+	CHEMGP_LIBRARY=$(RELEASE)/libchemgp.so $(WITH_RUST) $(PYTHON) -m pytest
 
 # C, C++ and Fortran are compiled with warnings as errors wherever they are compiled.
 lint:
@@ -49,7 +59,8 @@ lint:
 	$(PYTHON) -m mypy
 	$(PYTHON) tools/generate_bindings.py --check
 
-install: library
+install:
+	@tools/build_if_stale.sh "$(RELEASE)" $(MAKE) --no-print-directory library
 	packaging/install.sh "$(RELEASE)" "$(DESTDIR)" "$(PREFIX)" "$(LIBDIR)"
 
 bindings: library

@@ -8,7 +8,7 @@ LIBRARIES := $(ARCHIVE) -lpthread -ldl -lm -Wl,--gc-sections
 HEADERS := $(wildcard include/* examples/potentials/*.h)
 
 $(ARCHIVE): FORCE
-	$(CARGO) build --release $(CARGO_FLAGS)
+	$(BUILD_LIBRARY)
 
 build/chemgp.o: fortran/chemgp.f90
 	@mkdir -p build/c build/fortran build/hosts
