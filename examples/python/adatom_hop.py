@@ -25,9 +25,7 @@ for end in (first, last):
 
 band = Band([first, last], model=model)
 band.run(fmax=0.05)
-top = band.saddle.copy()
-top.calc = EMT()
-saddle = Saddle(top, model=band.model)
+saddle = Saddle(band.saddle, model=band.model)
 found = saddle.run(fmax=0.001)
 print(f"barrier {band.barrier:.3f} eV, curvature {saddle.curvature:.2f} eV/Å², {saddle.model.n_obs} force calls in all")
 if len(sys.argv) > 1:

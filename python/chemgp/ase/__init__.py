@@ -1,8 +1,9 @@
 """chemgp for ASE: optimisers, calculators and plots."""
 
 from ..plots import plot_convergence, plot_profile
+from .band import Band
 from .calculators import ModelCalculator, ProxyCalculator
-from .optimisers import Band, Minimize, Saddle
+from .optimisers import Minimize, Saddle
 from .system import model_for
 
 __all__ = [

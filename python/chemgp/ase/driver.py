@@ -1,62 +1,105 @@
-"""The loop, log, trajectory and observers that ASE's optimisers have, around an ask/tell search."""
+"""The loop of an ASE optimiser around an ask/tell search, which it keeps true to the atoms as they are now."""
 
 from __future__ import annotations
 
-import sys
-import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from numbers import Real
 from os import PathLike
-from typing import IO, Any, TypeVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from ase import Atoms
-from ase.calculators.calculator import CalculationFailed
-from ase.calculators.singlepoint import SinglePointCalculator
-from ase.parallel import world
 
 from .._handle import Option
 from .._library import Array
+from ..errors import InvalidArgumentError, WrongStateError
 from ..model import Model
 from ..search import Search
-from .system import energy_and_forces, fixed_mask, model_for
+from .conditions import Conditions, cache_state, computed_with, digest, drop_results
+from .evaluation import FAILURES, Record, copy_at, energy_and_forces, has_results, snapshot, true_calculator
+from .inherited import Inherited, force_norm
+from .reporting import Logfile, Reporter
+from .restart import Note, RestartFile
+from .system import System, check_model, emptied
 
-Self = TypeVar("Self", bound="Driver")
+_DEFAULT_FMAX = 0.05
+_DEFAULT_STEPS = 1000
 
 
-def snapshot(atoms: Atoms, **results: Any) -> Atoms:
-    frame: Atoms = atoms.copy()
-    frame.calc = SinglePointCalculator(frame, **results)
-    return frame
+class DrivenSearch(Search):
+    """Notes the options set on it, so that they outlive it when the system changes."""
+
+    given: dict[str, Option] | None = None
+
+    def set(self, **options: Option) -> None:
+        for name, value in options.items():
+            if not isinstance(value, str | Real | np.bool_):
+                raise InvalidArgumentError(f"{name}: must be a number or a text, not {type(value).__name__}")
+            super().set(**{name: value})
+            if self.given is not None:
+                self.given[name] = value
 
 
-class Driver(ABC):
-    """One step is one force call. `model` may hold earlier observations; other keywords are search options."""
+class _State(NamedTuple):
+    """All that the host can change between two force calls."""
+
+    system: System
+    conditions: Conditions
+    positions: Array
+    calculators: list[Any]
+    caches: str
+    """A calculator that was reset, or used elsewhere, may have hidden parameters that changed."""
+
+
+class Driver(Reporter):
+    """One step is one force call. `model` may hold earlier observations; unknown keywords are search options."""
+
+    _task: ClassVar[str]
+    search: Search
 
     def __init__(
         self,
-        template: Atoms,
-        logfile: IO[str] | str | PathLike[str] | None,
-        trajectory: Any,
-        append_trajectory: bool,
-        model: Model | None,
-        options: dict[str, Option],
+        restart: str | PathLike[str] | None = None,
+        logfile: Logfile = "-",
+        trajectory: Any = None,
+        append_trajectory: bool = False,
+        maxstep: float | None = None,
+        *,
+        loginterval: int = 1,
+        master: bool | None = None,
+        comm: Any = None,
+        model: Model | None = None,
+        **options: Option,
     ) -> None:
-        self.logfile, self.trajectory, self._appends = logfile, trajectory, append_trajectory
-        self.observers: list[tuple[Callable[..., object], int, tuple[Any, ...], dict[str, Any]]] = []
-        self.nsteps = 0
-        self._options, self._free = options, ~fixed_mask(template)
-        self.search = self._start(model_for(template) if model is None else model)
-        self._left_at = self._positions()
+        super().__init__(logfile, trajectory, append_trajectory, loginterval, master, comm)
+        if maxstep is not None and options.setdefault("max_step", maxstep) != maxstep:
+            raise InvalidArgumentError("maxstep: is the option max_step too; give one of them")
+        self.restart, self._restart_file = restart, None if restart is None else RestartFile(restart)
+        self.fmax: float | None = None
+        self.max_steps = 0
+        self._options, self._record = options, Record()
+        self._given_model: Model | None = None
+        self._given_conditions: Conditions | None = None
+        if model is not None:
+            check_model(model, self._template())
+            self._given_model, self._given_conditions = model.copy(), computed_with.get(model)
+        self._calls, self._has_run = 0, False
+        self._shown_at: Array | None = None
+        self._inherited: Inherited | None = None
+        self._suspect: Array | None = None
+        self._is_first_call = True
+        self._state = self._look()
+        self._begin()
 
     @abstractmethod
-    def _start(self, model: Model) -> Search:
-        """A search from where the atoms are now."""
+    def _frames(self) -> Sequence[Atoms]:
+        """The host's atoms that the search depends on."""
 
     @abstractmethod
-    def _positions(self) -> Array:
-        """A copy of every position that the search depends on."""
+    def _start(self, model: Model, previous: Search | None) -> Search:
+        """A `DrivenSearch` from where the atoms are now. `previous` is the search that took them there, if one did."""
 
     @abstractmethod
     def _move_to(self, x: Array) -> Atoms:
@@ -66,94 +109,317 @@ class Driver(ABC):
     def _settle(self) -> list[Atoms]:
         """Moves the atoms to the result so far, and returns the frames that end a trajectory."""
 
+    @abstractmethod
+    def _is_within(self, saved: Search) -> bool:
+        """Whether the atoms are at some stage of a search from a restart file."""
+
+    def _template(self) -> Atoms:
+        """The frame whose elements, cell and constraints hold for all."""
+        return self._frames()[0]
+
+    def _calculator(self) -> Any:
+        """The calculator that tests an earlier observation."""
+        return self._frames()[0].calc
+
+    def _aim(self) -> Any:
+        """The arguments, besides the geometry, that set one search of these atoms apart from another."""
+        return None
+
+    def _calculators(self) -> list[Any]:
+        """The calculators whose replacement or change ends the search."""
+        return [frame.calc for frame in self._frames()]
+
+    def _after_call(self, atoms: Atoms) -> None:
+        """Brings up to date whatever else an observer may read."""
+
     @property
     def model(self) -> Model:
         """A copy of the model with every observation so far; pass it as `model=` to the next search."""
-        return self.search.model()
+        model = self.search.model()
+        if self._state.conditions.calculators:
+            computed_with[model] = self._state.conditions
+        return model
 
-    def attach(self, function: Any, interval: int = 1, *args: Any, **kwargs: Any) -> None:
-        """Calls `function` every `interval` steps, or once at step −`interval` if that is not positive."""
-        self.observers.append((function if callable(function) else function.write, interval, args, kwargs))
+    @property
+    def maxstep(self) -> float:
+        """The option `max_step`."""
+        return float(self.search.get("max_step"))
 
-    def get_number_of_steps(self) -> int:
-        return self.nsteps
+    @maxstep.setter
+    def maxstep(self, length: float) -> None:
+        self.search.set(max_step=length)
+
+    def todict(self) -> dict[str, Any]:
+        return {
+            "type": "optimization",
+            "optimizer": type(self).__name__,
+            "restart": None if self.restart is None else str(self.restart),
+            "maxstep": self.maxstep,
+            "max_steps": self.max_steps,
+            "fmax": self.fmax,
+        }
 
     def converged(self) -> bool:
-        return self.search.converged
+        """Whether the search has converged, and for the atoms as they are now."""
+        if not self.search.converged or self._rests_on_inheritance():
+            return False
+        now = self._look()
+        if self._change(now) or not now.system.coincide(now.positions, self._state.positions):
+            return False
+        if not self._is_disturbed(now):
+            return True
+        inherited = Inherited(self.search.model(), now.system)
+        known = inherited.nearest(self.search.x)
+        answer = energy_and_forces(copy_at(self._template(), self.search.x, self._calculator()), now.system.fixed)
+        return inherited.is_repeated(known, *answer, self.search.get("tolerance"), self.search.get("norm"))
 
-    def __enter__(self: Self) -> Self:
-        return self
+    def run(self, fmax: float | None = None, steps: int | None = None) -> bool:
+        """Searches for at most `steps` force calls, and says whether it converged.
 
-    def __exit__(self, *_: object) -> None:  # noqa: B027
-        """Files are open only during a run, so there is nothing to close."""
+        `fmax` defaults to the option `tolerance`, or else 0.05. The option `max_calls` bounds all runs together;
+        without it, `steps` defaults to 1000.
+        """
+        return list(self.irun(fmax, steps))[-1]
 
-    def run(self, fmax: float = 0.05, steps: int | None = None) -> bool:
-        """Searches for at most `steps` force calls, by default 1000, and says whether it converged."""
-        for _ in self.irun(fmax, steps):
-            pass
-        return self.converged()
-
-    def irun(self, fmax: float = 0.05, steps: int | None = None) -> Iterator[bool]:
+    def irun(self, fmax: float | None = None, steps: int | None = None) -> Iterator[bool]:
         """As `run`, yielding after each force call whether the search has converged."""
-        if not np.array_equal(self._positions(), self._left_at):
-            self.search = self._start(self.model)
-        self.search.set(tolerance=float(fmax), max_calls=self.search.calls + (1000 if steps is None else int(steps)))
-        with self._outputs() as (log, trajectory):
-            try:
-                while (x := self.search.ask()) is not None:
-                    self._step(self._move_to(x), log, trajectory)
-                    yield False
-            finally:
-                frames = self._settle() if self.search.get_array("history_energies").size else []
-                self._left_at = self._positions()
-            for frame in frames if trajectory is not None else []:
-                trajectory.write(frame)
-            if log:
-                print(
-                    f"{type(self).__name__}: {self.search.stop} after {self.search.calls} force calls",
-                    file=log,
-                    flush=True,
-                )
-        yield self.converged()
+        if steps is not None and not steps >= 0:
+            raise InvalidArgumentError(f"steps: must not be negative, but is {steps}")
+        fmax = float(self._options.get("tolerance", _DEFAULT_FMAX) if fmax is None else fmax)
+        if not fmax >= 0:
+            raise InvalidArgumentError(f"fmax: must not be negative, but is {fmax}")
+        most = float(self._options.get("max_calls", _DEFAULT_STEPS) if steps is None else steps)
+        self.fmax, self.max_steps = fmax, self.nsteps + int(min(most, 1e15))
+        self._tolerance_at_start = self._options.get("tolerance")
+        return self._loop()
 
-    def _step(self, atoms: Atoms, log: IO[str] | None, trajectory: Any) -> None:
-        name, step = type(self).__name__, self.nsteps
+    def _loop(self) -> Iterator[bool]:
+        self._follow_changes(between_runs=True)
+        self._has_run = True
+        self._write([])
         try:
-            energy, forces = energy_and_forces(atoms)
-        except CalculationFailed:
+            while True:
+                before = self._calls
+                if not self._advance():
+                    break
+                if self._calls > before:
+                    yield False
+                    self._follow_changes(between_runs=False)
+        except BaseException:
+            # Whatever the host has done to the atoms since the last call stands.
+            now = self._look()
+            if not self._change(now) and np.array_equal(now.positions, self._state.positions):
+                self._finish()
+            raise
+        self._finish()
+        converged = self.search.converged and not self._rests_on_inheritance()
+        stop = "unconfirmed" if self.search.converged and not converged else self.search.stop
+        self._log(f"{stop} after {self._calls} force calls")
+        yield converged
+
+    def _advance(self) -> bool:
+        """Makes at most one force call, and says whether there is more to do."""
+        room = self.max_steps - self.nsteps
+        if "max_calls" in self._options:
+            room = min(room, int(self._options["max_calls"]) - self._calls)
+        if (tolerance := self._options.get("tolerance")) != self._tolerance_at_start:
+            self.fmax, self._tolerance_at_start = float(self.search.get("tolerance")), tolerance
+        assert self.fmax is not None
+        Search.set(self.search, tolerance=self.fmax, max_calls=self.search.calls + max(room, 0))
+        if self._inherited and self._suspect is not None and room > 0:
+            suspect, self._suspect = self._suspect, None
+            self._test_inherited(suspect)
+            return True
+        if (x := self.search.ask()) is not None:
+            self._step(x)
+            return True
+        is_stuck = self._inherited is not None and self.search.stop in ("stalled", "no_saddle", "energy_ceiling")
+        if not (is_stuck or self._rests_on_inheritance()) or room <= 0:
+            return False
+        assert self._inherited is not None
+        is_inherited = self._inherited.at(self.search.x) is not None
+        return self._test_inherited(self.search.x if is_inherited else self._inherited.nearest(self.search.x).positions)
+
+    def _step(self, x: Array) -> None:
+        atoms, fixed = self._move_to(x), self._state.system.fixed
+        try:
+            energy, forces = energy_and_forces(atoms, fixed)
+        except FAILURES as failure:
             self.search.tell_failure()
+            self._log_step(f"calculation failed; backing off ({type(failure).__name__}: {failure})")
+            self._count_call()
             self.nsteps += 1
-            if log:
-                print(
-                    f"{name}:  {step:3d} {time.strftime('%H:%M:%S')} calculation failed; backing off",
-                    file=log,
-                    flush=True,
-                )
             return
+        finally:
+            self._state = self._look()
         self.search.tell_forces(energy, forces)
-        if log:
-            if step == 0:
-                print(f"{' ' * len(name)}  {'Step':>4} {'Time':>8} {'Energy':>15}  {'fmax':>12}", file=log)
-            fmax = np.linalg.norm(forces * self._free, axis=1).max()
-            print(f"{name}:  {step:3d} {time.strftime('%H:%M:%S')} {energy:15.6f} {fmax:15.6f}", file=log, flush=True)
-        if trajectory is not None:
-            trajectory.write(snapshot(atoms, energy=energy, forces=forces))
+        frame = snapshot(atoms, **self._record.add(atoms, energy, forces))
+        self._count_call()
+        if self._inherited and self._is_first_call and self._inherited.is_surprised_by(atoms.positions, energy, forces):
+            self._suspect = self._inherited.nearest(atoms.positions).positions
+        self._is_first_call = False
+        self._after_call(atoms)
+        self._state = self._look()
+        self._shown_at = self._state.positions
         try:
-            for function, interval, args, kwargs in self.observers:
-                if step % interval == 0 if interval > 0 else step == -interval:
-                    function(*args, **kwargs)
+            self._report_step(frame, energy, force_norm(forces * ~fixed, int((~fixed).sum())))
         finally:
             self.nsteps += 1
 
-    @contextmanager
-    def _outputs(self) -> Iterator[tuple[IO[str] | None, Any]]:
-        with ExitStack() as files:
-            log, trajectory = self.logfile if world.rank == 0 else None, self.trajectory
-            if isinstance(log, str | PathLike):
-                log = sys.stdout if log == "-" else files.enter_context(open(log, "a"))
-            if isinstance(trajectory, str | PathLike):
-                from ase.io.trajectory import Trajectory
+    def _count_call(self) -> None:
+        self._calls += 1
+        if self._restart_file and self.master:
+            self._restart_file.write(self.search, Note(self._state.conditions, self._origin, digest(self._aim())))
 
-                trajectory = files.enter_context(Trajectory(trajectory, "a" if self._appends else "w"))
-                self._appends = True
-            yield log, trajectory
+    def _finish(self) -> None:
+        try:
+            self.search.get("energy")
+        except WrongStateError:
+            frames = []
+            if self.search.calls and len(self._frames()) == 1:
+                self._frames()[0].positions = self._started_at[0]
+        else:
+            frames = self._settle()
+        self._state = self._look()
+        if frames:
+            is_shown = (
+                len(frames) == 1
+                and self._shown_at is not None
+                and np.array_equal(self._shown_at, self._state.positions)
+            )
+            self._shown_at = self._state.positions
+            self._report_result(frames, is_shown)
+
+    def _look(self) -> _State:
+        system, frames = System.of(self._template()), self._frames()
+        calculators = [calculator for calculator in self._calculators() if calculator is not None]
+        caches = repr([cache_state(calculator) for calculator in calculators])
+        positions = np.array([frame.positions for frame in frames])
+        return _State(system, Conditions.of(frames, calculators), positions, calculators, caches)
+
+    def _change(self, now: _State) -> str | None:
+        return self._state.system.difference(now.system) or self._state.conditions.difference(now.conditions)
+
+    def _is_disturbed(self, now: _State) -> bool:
+        before = self._state
+        is_replaced = list(map(id, now.calculators)) != list(map(id, before.calculators))
+        return is_replaced or now.caches != before.caches
+
+    def _follow_changes(self, between_runs: bool) -> None:
+        """Starts another search if the host has changed the system, or moved the atoms."""
+        before, now = self._state, self._look()
+        change, is_disturbed = self._change(now), self._is_disturbed(now)
+        # An observer that wraps the atoms into the cell should not end a search at every step.
+        is_same_place = np.array_equal if between_runs else now.system.coincide
+        has_moved = not is_same_place(now.positions, before.positions)
+        self._state = now
+        if not self._has_run:
+            if change or has_moved or is_disturbed:
+                self._begin()
+            return
+        if change or is_disturbed:
+            self._record = Record()
+        if before.conditions.difference(now.conditions):
+            for calculator in filter(true_calculator, before.calculators):
+                drop_results(calculator)
+            self._state = self._look()
+        if change:
+            self._start_afresh(change, has_moved)
+            return
+        if has_moved:
+            model = self.search.model()
+            if change := System.of_model(model).difference(now.system):
+                self._start_afresh(change, has_moved)
+                return
+            self._adopt(self._start(model, None), is_doubted=is_disturbed or self._inherited is not None)
+        elif is_disturbed:
+            self._doubt()
+
+    def _begin(self) -> None:
+        """The first search: that of the restart file, or one on the model given."""
+        saved = self._restart_file.read(DrivenSearch) if self._restart_file else None
+        if self._restart_file and getattr(self.comm, "size", 1) > 1:
+            self.comm.barrier()
+        argument, model, conditions = "model", self._given_model, self._given_conditions
+        if saved:
+            search, note = saved
+            if (task := search.get("task")) != self._task:
+                raise InvalidArgumentError(f"restart: {self.restart} holds a {task} search, not a {self._task} search")
+            argument, model, conditions = "restart", search.model(), note.conditions if note else None
+            check_model(model, self._template(), argument)
+        self._calls = 0
+        change = model and System.of_model(model).difference(self._state.system)
+        if model is None or (change := change or (conditions and conditions.difference(self._state.conditions))):
+            if model is not None and model.n_obs:
+                warnings.warn(f"{argument}: its observations belong to {change}; starting without them", stacklevel=4)
+            self._adopt(self._start(emptied(self._given_model or model, self._template()), None), is_doubted=False)
+        elif saved and self._can_resume(*saved):
+            self._adopt(search, is_doubted=True)
+            self._calls, self._origin = search.calls, note.origin if note else ""
+        else:
+            self._adopt(self._start(model, None), is_doubted=True)
+
+    def _can_resume(self, saved: Search, note: Note | None) -> bool:
+        if note and note.aim != digest(self._aim()):
+            return False
+        return (note is not None and note.origin == self._place()) or self._is_within(saved)
+
+    def _place(self) -> str:
+        return digest(self._state.positions.round(6) + 0.0)
+
+    def _start_afresh(self, change: str, has_moved: bool = False) -> None:
+        self._log(f"earlier observations belong to {change}; starting without them")
+        self._record = Record()
+        previous = None if has_moved or self.search.calls == 0 else self.search
+        self._adopt(self._start(emptied(self._given_model, self._template()), previous), is_doubted=False)
+
+    def _adopt(self, search: Search, is_doubted: bool) -> None:
+        assert isinstance(search, DrivenSearch)
+        search.set(**self._options)
+        search.given, self.search = self._options, search
+        self._state = self._look()
+        self._origin, self._started_at = self._place(), self._state.positions
+        self._inherited = self._suspect = None
+        if is_doubted:
+            self._doubt()
+
+    def _doubt(self) -> None:
+        """Takes the observations so far on trust, until a call surprises or a result would rest on them alone."""
+        model = self.search.model()
+        if model.n_obs == 0:
+            return
+        self._inherited, self._is_first_call = Inherited(model, self._state.system), True
+        if self.search.calls == 0:
+            # A search does not ask for a starting point that it knows. Prefer one that costs nothing to test.
+            known = [frame for frame in self._frames() if self._inherited.at(frame.positions)]
+            self._suspect = max(known, key=has_results).get_positions() if known else None
+
+    def _rests_on_inheritance(self) -> bool:
+        return self._inherited is not None and self.search.converged and self._inherited.at(self.search.x) is not None
+
+    def _test_inherited(self, positions: Array) -> bool:
+        """Computes an earlier observation again, and drops them all if it differs. False if the calculation failed."""
+        assert self._inherited is not None
+        positions, fixed = positions.reshape(-1, 3), self._state.system.fixed
+        known = self._inherited.nearest(positions)
+        there = (frame for frame in self._frames() if np.array_equal(frame.positions, positions))
+        calculator = next((frame.calc for frame in there if true_calculator(frame.calc) is frame.calc), None)
+        atoms = copy_at(self._template(), positions, calculator or self._calculator())
+        is_free = has_results(atoms)
+        try:
+            energy, forces = energy_and_forces(atoms, fixed)
+        except FAILURES as failure:
+            self._log_step(f"calculation failed ({type(failure).__name__}: {failure})")
+            self._calls, self.nsteps = self._calls + 1, self.nsteps + 1
+            return False
+        finally:
+            self._state = self._look()
+        if not is_free:
+            self._log_step(f"{energy:15.6f} {force_norm(forces * ~fixed, 0):15.6f}  repeats an earlier observation")
+            self._calls, self.nsteps = self._calls + 1, self.nsteps + 1
+        if self._inherited.is_repeated(known, energy, forces, self.search.get("tolerance"), self.search.get("norm")):
+            self._inherited = None
+        else:
+            self._start_afresh("another calculator, or other parameters of it")
+        self._record.add(atoms, energy, forces)
+        return True

@@ -2,45 +2,145 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from ase import Atoms
-from ase.calculators.calculator import CalculationFailed, PropertyNotImplementedError
-from ase.constraints import FixAtoms, FixCartesian
-from numpy.typing import NDArray
+from ase.geometry import find_mic
+from ase.optimize.optimize import OptimizableAtoms
 
 from .._handle import Option
 from .._library import Array
 from ..errors import InvalidArgumentError
 from ..model import Model
+from .constraints import Mask, fixed_mask
+
+__all__ = ["System", "atoms_of", "check_model", "emptied", "fixed_mask", "model_for"]
+
+# In Å. Cells and geometries pass through text files, and a band's images may disagree on their fixed atoms.
+SAME_PLACE = 1e-6
+_SAME_FIXED_PLACE = 1e-3
+
+# Each comes after those that decide its default.
+MODEL_OPTIONS = (
+    *("kernel", "features", "profile", "prior", "pair_terms", "prior_offset", "cutoff", "length_scale", "anisotropic"),
+    *("signal_variance", "noise", "gradient_noise", "train_noise", "train_iterations", "fps_history", "fps_metric"),
+    *("max_gp_points", "solver", "rff_features", "seed", "threads", "memory_limit_mb", "cg_tolerance"),
+    *("cg_max_iterations", "preconditioner", "preconditioner_rank", "probes", "variance", "interpolation"),
+    *("skip_rank", "tail"),
+)
 
 
-def fixed_mask(atoms: Atoms) -> NDArray[np.bool_]:
-    mask = np.zeros((len(atoms), 3), dtype=bool)
-    for constraint in atoms.constraints:
-        if isinstance(constraint, FixAtoms):
-            mask[constraint.index] = True
-        elif isinstance(constraint, FixCartesian):
-            mask[constraint.index] |= constraint.mask
-        else:
-            raise InvalidArgumentError(
-                f"atoms: {type(constraint).__name__} is not supported; use FixAtoms or FixCartesian"
-            )
-    return mask
+@dataclass(frozen=True, eq=False)
+class System:
+    """What a model knows of its atoms. A model of plain coordinates has no `numbers`, and an empty one no places."""
+
+    numbers: tuple[int, ...]
+    cell: Array
+    pbc: Mask
+    fixed: Mask
+    positions: Array | None
+
+    @classmethod
+    def of(cls, atoms: Atoms, *, skip_others: bool = False) -> System:
+        fixed = fixed_mask(atoms, skip_others=skip_others)
+        return cls(
+            tuple(atoms.numbers.tolist()), atoms.cell.array.copy(), atoms.pbc.copy(), fixed, atoms.get_positions()
+        )
+
+    @classmethod
+    def of_model(cls, model: Model) -> System:
+        fixed, positions = model.get_array("fixed").reshape(-1, 3) != 0, None
+        if model.n_obs:
+            first, last = (model.observation(index)[0].reshape(-1, 3) for index in (0, model.n_obs - 1))
+            # A model that was taught several places of its fixed atoms is tied to none.
+            positions = first if np.allclose(first[fixed], last[fixed], rtol=0, atol=_SAME_FIXED_PLACE) else None
+        numbers = tuple(int(number) for number in model.get_array("atomic_numbers"))
+        return cls(numbers, model.get_array("cell").reshape(3, 3), model.get_array("periodic") != 0, fixed, positions)
+
+    def shortest(self, shifts: Array) -> Array:
+        """Each atom's shift, less whole lattice vectors."""
+        if not self.pbc.any():
+            return shifts
+        return np.reshape(find_mic(shifts.reshape(-1, 3), self.cell, self.pbc)[0], shifts.shape)
+
+    def coincide(self, first: Array, second: Array) -> bool:
+        """Whether two geometries, or two lists of them, are the same but for lattice vectors."""
+        if first.size != second.size:
+            return False
+        shifts = first.ravel() - second.ravel()
+        return not shifts.any() or bool(np.abs(self.shortest(shifts)).max() < SAME_PLACE)
+
+    def has_lattice_of(self, other: System) -> bool:
+        if not (self.numbers and other.numbers):
+            return True
+        is_alike = np.allclose(self.cell[self.pbc], other.cell[self.pbc], rtol=0, atol=SAME_PLACE)
+        return is_alike and np.array_equal(self.pbc, other.pbc)
+
+    def holds_fixed_atoms_at(self, positions: Array | None) -> bool:
+        if self.positions is None or positions is None:
+            return True
+        shifts = positions - self.positions
+        moved = (np.abs(shifts * self.fixed) > _SAME_FIXED_PLACE).any(axis=1)
+        return not (moved.any() and (np.abs(self.shortest(shifts) * self.fixed)[moved] > _SAME_FIXED_PLACE).any())
+
+    def difference(self, other: System) -> str | None:
+        """What keeps observations of one from serving the other, if anything does."""
+        if self.fixed.shape != other.fixed.shape or (self.numbers and other.numbers and self.numbers != other.numbers):
+            return "other elements"
+        if not self.has_lattice_of(other):
+            return "another cell or pbc"
+        if not np.array_equal(self.fixed, other.fixed):
+            return "other constraints"
+        return None if self.holds_fixed_atoms_at(other.positions) else "other places of the fixed atoms"
+
+
+def atoms_of(given: Any, argument: str = "atoms") -> Atoms:
+    """The atoms themselves, which ASE's own drivers hand to an optimiser in a wrapper."""
+    if isinstance(given, OptimizableAtoms):
+        given = given.atoms
+    if isinstance(given, Atoms):
+        return given
+    given = getattr(given, "filterobj", getattr(given, "neb", given))
+    if hasattr(given, "images"):
+        advice = "pass a band to chemgp.ase.Band"
+    elif hasattr(given, "atoms"):
+        advice = "the cell cannot be relaxed, nor a filter applied; pass the atoms, or use one of ASE's optimisers"
+    else:
+        advice = "pass an ase.Atoms"
+    raise InvalidArgumentError(f"{argument}: {type(given).__name__} is not supported; {advice}")
 
 
 def model_for(atoms: Atoms, **options: Option) -> Model:
     """An empty model with the elements, cell and constraints of `atoms`."""
+    atoms = atoms_of(atoms)
     cell = atoms.cell.array if atoms.pbc.any() else None
     return Model(atoms.numbers, cell=cell, pbc=atoms.pbc, fixed=fixed_mask(atoms), **options)
 
 
-def energy_and_forces(atoms: Atoms) -> tuple[float, Array]:
-    """The energy that the forces derive from: with smeared occupations, the free energy."""
-    forces = atoms.get_forces(apply_constraint=False)
-    try:
-        energy = atoms.get_potential_energy(force_consistent=True, apply_constraint=False)
-    except PropertyNotImplementedError:
-        energy = atoms.get_potential_energy(apply_constraint=False)
-    if not (np.isfinite(energy) and np.isfinite(forces).all()):
-        raise CalculationFailed("the energy or a force is not finite")
-    return float(energy), forces
+def emptied(model: Model | None, atoms: Atoms) -> Model:
+    """An empty model of `atoms` with the options of `model`."""
+    if model is None:
+        return model_for(atoms)
+    if model.n_obs == 0 and System.of_model(model).difference(System.of(atoms)) is None:
+        return model
+    blank = model_for(atoms)
+    for name in MODEL_OPTIONS:
+        if (value := model.get(name)) != blank.get(name):
+            blank.set(**{name: value})
+    return blank
+
+
+def check_model(model: Model, atoms: Atoms | None = None, argument: str = "model") -> None:
+    """Refuses a model that is not in ASE's units, or not of these atoms."""
+    if not isinstance(model, Model):
+        raise InvalidArgumentError(f"{argument}: must be a chemgp.Model, not {type(model).__name__}")
+    units = model.get("energy_unit"), model.get("length_unit")
+    if units != ("ev", "angstrom"):
+        raise InvalidArgumentError(f"{argument}: is in {' and '.join(units)}, but ASE works in ev and angstrom")
+    if atoms is None:
+        return
+    numbers = model.get_array("atomic_numbers")
+    if model.dimension != 3 * len(atoms) or (numbers.size and not np.array_equal(numbers, atoms.numbers)):
+        raise InvalidArgumentError(f"{argument}: is of other elements than the atoms, or has them in another order")
