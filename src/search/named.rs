@@ -116,6 +116,7 @@ impl Search {
                 Value::count(if let Task::Saddle(saddle) = &self.state.task { saddle.attempt + 1 } else { 1 })
             }
             "check_consistency" if !self.state.task.is_local() => Value::Int(0),
+            "probe_step" if !self.options.is_given(name) => Value::Real(self.settings.probe_step / units.length),
             "train_every" => Value::count(self.settings.train_every),
             "images" if self.state.task.beads().len() > 2 => Value::count(self.state.task.beads().len()),
             _ => self.options.get(name, units, RESULTS)?,

@@ -100,7 +100,7 @@ impl Settings {
             train_every: if has_scale || options.is_given("train_every") { options.count("train_every") } else { 1 },
             check_consistency: options.flag("check_consistency"),
             dimer: options.text("method") == "dimer",
-            probe_step: real("probe_step"),
+            probe_step: options.given_real("probe_step", units).unwrap_or(real("probe_step").min(real("max_step"))),
             min_curvature: real("min_curvature"),
             max_energy: options.given_real("max_energy", units),
             max_attempts: options.count("max_attempts"),

@@ -116,7 +116,7 @@ impl<'a> Region<'a> {
             return Ok((whole, false));
         }
         let before = self.extent(x)?.min(1.0);
-        Ok((system.moved(x, (1.0 - before) / (after - before), step), true))
+        Ok((self.within_radius(system.moved(x, (1.0 - before) / (after - before), step)), true))
     }
 
     /// Going on past this force would follow detail that the surrogate does not have.
@@ -222,7 +222,14 @@ impl<'a> Region<'a> {
             let length = norm(&components).max(f64::MIN_POSITIVE);
             next = self.context.system().moved(&next, (limit / length).min(1.0), &spectrum.combine(&components));
         }
-        Ok((next, at_edge))
+        Ok((self.within_radius(next), at_edge))
+    }
+
+    /// Pulls a geometry back towards the origin until no atom is further from it than the radius.
+    fn within_radius(&self, x: Vec<f64>) -> Vec<f64> {
+        let (system, displacement) = (self.context.system(), self.displacement(&x));
+        let moved = Norm::LargestAtom.of(system, &displacement);
+        if moved <= self.radius { x } else { system.moved(self.origin, self.radius / moved, &displacement) }
     }
 }
 

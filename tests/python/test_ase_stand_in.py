@@ -46,7 +46,7 @@ def test_ases_keywords_and_attributes(slab, tmp_path):
         optimiser.attach(lambda: seen.append(atoms.get_positions()))
         optimiser.insert_observer(lambda: seen or seen.append(atoms.get_positions()))
         assert optimiser.run(fmax=0.01, steps=200)
-    assert np.linalg.norm(np.diff(seen, axis=0), axis=2).max() < 0.07 and len(seen) == optimiser.nsteps + 1
+    assert np.linalg.norm(np.diff(seen, axis=0), axis=2).max() < 0.05 + 1e-9 and len(seen) == optimiser.nsteps + 1
     assert [int(step) for step in np.array(log.getvalue().split())[[5, 10]]] == [0, 3]
     assert len(read(path, ":")) <= optimiser.nsteps // 3 + 2 and np.array_equal(read(path).positions, atoms.positions)
     with Trajectory(path) as trajectory:

@@ -216,3 +216,19 @@ fn a_proxy_keeps_its_promise_to_a_host_that_projects_the_force() {
     let mut proxy = Proxy::new(&copper(4)).unwrap();
     assert!(largest(&descend_by_proxy(&mut proxy, held, |gradient| largest(gradient) < 0.01)) < 0.011);
 }
+
+#[test]
+fn no_atom_moves_further_than_max_step_from_what_is_known() {
+    let x = shaken(&butterfly(0.5), 0.1, 1);
+    for mut search in [Search::minimum(&copper(4), &x).unwrap(), Search::saddle(&copper(4), &x, None).unwrap()] {
+        search.set("max_step", 0.02).unwrap();
+        let mut known = vec![x.clone()];
+        while let Some(x) = search.ask().unwrap() {
+            let is_near = |old: &Vec<f64>| old.chunks(3).zip(x.chunks(3)).all(|(a, b)| distance(a, b) < 0.02 + 1e-12);
+            assert!(known.iter().any(is_near));
+            search.tell(morse(&x).0, &morse(&x).1).unwrap();
+            known.push(x);
+        }
+        assert!(known.len() > 10);
+    }
+}

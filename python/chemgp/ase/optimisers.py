@@ -14,9 +14,12 @@ from .._library import Array
 from ..errors import InvalidArgumentError, WrongStateError
 from ..model import Model
 from ..search import Search
+from .band import Band
 from .driver import DrivenSearch, Driver
 from .evaluation import snapshot
 from .system import atoms_of
+
+__all__ = ["Band", "Minimize", "Saddle"]
 
 
 class _OneGeometry(Driver):
