@@ -10,18 +10,18 @@ mod error;
 mod features;
 #[allow(unsafe_code)]
 mod ffi;
+mod geometry;
 mod kernel;
 mod log;
 mod model;
 mod numerics;
 mod options;
-mod sampling;
 mod search;
 mod solver;
 mod units;
 
 pub use error::{Error, Result};
-pub use kernel::symmetry::Symmetry;
+pub use geometry::symmetry::Symmetry;
 pub use log::Log;
 pub use model::{Model, Prediction, Sample};
 pub use numerics::estimate::Estimate;

@@ -1,7 +1,7 @@
 //! A Hessian kept as a sparse part plus a low-rank part, to be multiplied by or written out.
 
-use super::cell::Vec3;
 use super::map::{FeatureMap, Point};
+use crate::geometry::cell::Vec3;
 use crate::numerics::dense::{add_product, column, column_mut, times_vector};
 use faer::Mat;
 

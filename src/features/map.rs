@@ -1,10 +1,10 @@
 //! Positions to features, in two steps: base coordinates q (pair distances, or the free coordinates
 //! themselves), then one feature u(q) for each. The Jacobian B = ∂q/∂x is never stored dense.
 
-use super::cell::{Vec3, position};
-use super::neighbours::{COINCIDENT, Link, coincident_atoms};
-use super::system::System;
 use crate::error::Result;
+use crate::geometry::cell::{Vec3, position};
+use crate::geometry::neighbours::{COINCIDENT, Link, coincident_atoms};
+use crate::geometry::system::System;
 use crate::numerics::simd::{exp, vectorised};
 use faer::MatMut;
 
@@ -218,7 +218,7 @@ impl Pair {
     #[inline]
     pub fn row(&self, [x, y, z]: [f64; 3]) -> impl Iterator<Item = (usize, f64)> {
         let entries = self.slots.into_iter().zip([-x, -y, -z, x, y, z]);
-        entries.filter(|(slot, _)| *slot != super::system::FIXED).map(|(slot, value)| (slot as usize, value))
+        entries.filter(|(slot, _)| *slot != crate::geometry::system::FIXED).map(|(slot, value)| (slot as usize, value))
     }
 
     /// Adds `vector` to the second atom and subtracts it from the first.
@@ -246,7 +246,7 @@ impl Pair {
     pub fn add_block(&self, out: &mut MatMut<f64>, block: impl Fn(usize, usize) -> f64) {
         use faer::reborrow::ReborrowMut;
         for (k, &slot) in self.slots.iter().enumerate() {
-            if slot != super::system::FIXED {
+            if slot != crate::geometry::system::FIXED {
                 let sign = if k < 3 { -1.0 } else { 1.0 };
                 let column = out.rb_mut().col_mut(slot as usize).try_as_col_major_mut().expect("column-major");
                 self.spread([0, 1, 2].map(|row| sign * block(row, k % 3)), column.as_slice_mut());

@@ -5,7 +5,7 @@ use super::pointers::{
     Handle, count, create, destroy, exactly, flags, input, optional_input, read, store, store_sized, table, write,
 };
 use crate::error::invalid;
-use crate::features::system::{MOST_ATOMS, MOST_DIMENSIONS, check_size};
+use crate::geometry::system::{MOST_ATOMS, MOST_DIMENSIONS, check_size};
 use crate::model::{Model, Sample};
 use std::ffi::c_void;
 use std::sync::RwLock;

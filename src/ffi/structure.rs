@@ -5,7 +5,7 @@ use super::model::chemgp_model;
 use super::pointers::{count, create, exactly, input, optional_input, output, read, store, table, write};
 use super::search::chemgp_search;
 use crate::error::{Error, Result, invalid};
-use crate::kernel::symmetry::{LARGEST_GROUP, Symmetry};
+use crate::geometry::symmetry::{LARGEST_GROUP, Symmetry};
 use crate::kernel::tail::TailFunctions;
 use crate::numerics::estimate::Estimate;
 use crate::numerics::fenv;

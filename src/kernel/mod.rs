@@ -5,7 +5,6 @@ pub mod pair_terms;
 pub mod profile;
 pub mod sensitivity;
 pub mod site;
-pub mod symmetry;
 pub mod tail;
 
 use crate::features::map::FeatureMap;
@@ -19,7 +18,7 @@ pub struct Kernel {
     pub profile: Profile,
     pub terms: PairTerms,
     pub noise: Noise,
-    pub group: symmetry::Group,
+    pub group: crate::geometry::symmetry::Group,
     pub tail: tail::Tail,
 }
 

@@ -3,9 +3,9 @@
 //! The prior gives each coefficient a mean. The kernel gives it two variances: one of its own, so that a
 //! single step teaches every bond its stiffness, and one shared by all pairs of the same two elements.
 
-use crate::features::elements::is_metal;
 use crate::features::map::{FeatureMap, Point};
-use crate::features::system::System;
+use crate::geometry::elements::is_metal;
+use crate::geometry::system::System;
 use crate::numerics::simd::vectorised;
 
 /// The powers of y are 1 to this.

@@ -4,7 +4,7 @@ use super::Model;
 use super::settings::GivenGrid;
 use crate::error::{Result, check_vector, invalid, unknown_name};
 use crate::features::map::{FeatureKind, element_pairs};
-use crate::features::system::FIXED;
+use crate::geometry::system::FIXED;
 use crate::numerics::vector::scaled;
 use crate::options::Value;
 use crate::solver::iterative::ski::Interpolated;

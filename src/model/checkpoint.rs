@@ -51,7 +51,7 @@ impl Model {
         crate::numerics::resources::Resources::UNLIMITED.reserve("the checkpoint", 3.0 * numbers as f64, 0.0)?;
         Ok(SavedModel {
             atomic_numbers: self.system.numbers.clone(),
-            fixed: self.system.slots.iter().map(|&slot| slot == crate::features::system::FIXED).collect(),
+            fixed: self.system.slots.iter().map(|&slot| slot == crate::geometry::system::FIXED).collect(),
             lattice: self.lattice.clone(),
             options: self.options.given.clone(),
             observations: Cow::Borrowed(&self.observations),
@@ -87,8 +87,8 @@ impl Model {
         model.set_grid(saved.grid)?;
         // The limit may have been lowered after the observations came.
         model.settings.solver.resources.memory_limit_mb = f64::INFINITY;
-        require(saved.symmetries.len() <= crate::kernel::symmetry::LARGEST_GROUP, "the symmetry")?;
-        crate::kernel::symmetry::Group::generated(&model.system, &saved.symmetries)?;
+        require(saved.symmetries.len() <= crate::geometry::symmetry::LARGEST_GROUP, "the symmetry")?;
+        crate::geometry::symmetry::Group::generated(&model.system, &saved.symmetries)?;
         model.symmetries = saved.symmetries;
         require(saved.tail_functions <= crate::kernel::tail::MOST_TAIL_FUNCTIONS, "the size of the tail")?;
         model.host_tail.count = saved.tail_functions;

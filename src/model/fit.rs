@@ -4,7 +4,7 @@ use super::Model;
 use super::settings::{Settings, SolverKind};
 use crate::error::{Error, Result, wrong_state};
 use crate::features::map::FeatureMap;
-use crate::features::neighbours::Link;
+use crate::geometry::neighbours::Link;
 use crate::kernel::Kernel;
 use crate::kernel::pair_terms::PairTerms;
 use crate::kernel::tail::{MOST_TAIL_FUNCTIONS, Tail};

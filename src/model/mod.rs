@@ -20,11 +20,11 @@ mod validity;
 mod view;
 
 use crate::error::{Result, check_length, invalid, wrong_state};
-use crate::features::cell::Cell;
-use crate::features::neighbours::Link;
-use crate::features::system::System;
+use crate::geometry::cell::Cell;
+use crate::geometry::neighbours::Link;
+use crate::geometry::symmetry::Symmetry;
+use crate::geometry::system::System;
 use crate::kernel::Kernel;
-use crate::kernel::symmetry::Symmetry;
 use crate::kernel::tail::{HostTail, MOST_TAIL_FUNCTIONS};
 use crate::log::Log;
 use crate::numerics::vector::scaled;

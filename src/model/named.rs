@@ -4,7 +4,7 @@ use super::Model;
 use super::fit::Fits;
 use super::settings::Settings;
 use crate::error::{Result, invalid, wrong_state};
-use crate::features::cell::Cell;
+use crate::geometry::cell::Cell;
 use crate::numerics::vector::scaled;
 use crate::options::Value;
 use crate::solver::equations::Observation;

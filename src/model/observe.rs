@@ -3,9 +3,9 @@
 use super::fit::Fits;
 use super::{Model, Settings};
 use crate::error::{Result, check_finite, check_length, check_vector, invalid};
-use crate::features::cell::position;
 use crate::features::map::FeatureKind;
-use crate::features::neighbours::{Link, extended_links, links_within};
+use crate::geometry::cell::position;
+use crate::geometry::neighbours::{Link, extended_links, links_within};
 use crate::numerics::vector::{argmin, dot, scaled};
 use crate::solver::equations::Observation;
 

@@ -2,7 +2,8 @@
 
 use crate::error::{Result, invalid};
 use crate::features::map::FeatureKind;
-use crate::features::system::System;
+use crate::geometry::metric::Metric;
+use crate::geometry::system::System;
 use crate::kernel::Noise;
 use crate::kernel::pair_terms::PairPrior;
 use crate::kernel::profile::Profile;
@@ -11,7 +12,6 @@ use crate::numerics::interpolation::Scheme;
 use crate::numerics::resources::Resources;
 use crate::numerics::vector::scaled;
 use crate::options::{Options, Spec, choice, flag, int, real};
-use crate::sampling::metric::Metric;
 use crate::solver::iterative::Structure;
 use crate::solver::iterative::grid::GridSettings;
 use crate::solver::iterative::laplace::Counts;

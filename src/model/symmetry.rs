@@ -3,7 +3,7 @@
 use super::{Model, Settings};
 use crate::error::{Result, invalid};
 use crate::features::map::FeatureKind;
-use crate::kernel::symmetry::{Group, LARGEST_GROUP, Symmetry};
+use crate::geometry::symmetry::{Group, LARGEST_GROUP, Symmetry};
 
 impl Model {
     /// Averages the kernel over the group that `generators` generate; none removes the symmetry.

@@ -3,10 +3,10 @@
 use super::Model;
 use crate::error::{Error, Result, invalid};
 use crate::kernel::Kernel;
+use crate::numerics::fps::{farthest_points, nearest_to_beads};
 use crate::numerics::scg::{self, Limits};
 use crate::numerics::vector::{argmin, distance};
 use crate::options::Value;
-use crate::sampling::fps::{farthest_points, nearest_to_beads};
 use crate::solver::Problem;
 use crate::solver::equations::Observation;
 use crate::solver::likelihood::{Evidence, dense_evidence};

@@ -7,6 +7,7 @@ pub mod dense;
 pub mod estimate;
 #[allow(unsafe_code)]
 pub mod fenv;
+pub mod fps;
 pub mod interpolation;
 pub mod kd_tree;
 pub mod lbfgs;

@@ -7,10 +7,10 @@
 use super::task::{Context, Plan};
 use crate::error::{Error, Result};
 use crate::model::{Model, Reduction, Sample, dominant_count, gradient_modes};
+use crate::numerics::fps::nearest_to_beads;
 use crate::numerics::lbfgs::{self, Limits};
 use crate::numerics::random::Random;
 use crate::numerics::vector::{argmax, argmin, difference, distance, largest_magnitude, sum};
-use crate::sampling::fps::nearest_to_beads;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -3,9 +3,7 @@
 use super::spectrum::Spectrum;
 use super::task::Context;
 use crate::error::Result;
-use crate::features::elements::is_metal;
-use crate::features::neighbours::links_within;
-use crate::features::system::System;
+use crate::geometry::elements::is_metal;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen};
 use crate::numerics::vector::normalise;
 
@@ -76,34 +74,4 @@ pub fn reaction_directions(context: Context, x: &[f64], count: usize) -> Result<
         direction
     };
     Ok((0..count).map(direction).collect())
-}
-
-/// Atoms further apart than this no longer react with each other. In Å, for light atoms.
-const CONTACT: f64 = 3.3;
-
-/// How many separate pieces the atoms make. Fixed atoms count as joined.
-pub fn fragment_count(system: &System, x: &[f64]) -> Result<usize> {
-    let atoms = system.numbers.len();
-    if atoms == 0 {
-        return Ok(1);
-    }
-    let anchor = (0..atoms).find(|&atom| !system.is_mobile(atom));
-    let mut parent: Vec<usize> =
-        (0..atoms).map(|atom| anchor.filter(|_| !system.is_mobile(atom)).unwrap_or(atom)).collect();
-    let root = |parent: &mut [usize], mut atom: usize| {
-        while parent[atom] != atom {
-            parent[atom] = parent[parent[atom]];
-            atom = parent[atom];
-        }
-        atom
-    };
-    let contact = |first: usize, second: usize| CONTACT.max(1.6 * system.bond_length(first, second));
-    for (link, length) in links_within(system, x, (0..atoms).map(|atom| contact(atom, atom)).fold(0.0, f64::max))? {
-        let (first, second) = (link.first as usize, link.second as usize);
-        if length < contact(first, second) {
-            let (first, second) = (root(&mut parent, first), root(&mut parent, second));
-            parent[first] = second;
-        }
-    }
-    Ok((0..atoms).filter(|&atom| parent[atom] == atom).count())
 }

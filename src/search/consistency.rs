@@ -1,7 +1,7 @@
 //! Notices energies that contradict their gradients, as when forces are passed for gradients.
 
 use crate::error::{Error, Result};
-use crate::features::system::System;
+use crate::geometry::system::System;
 use crate::numerics::vector::{difference, dot, norm};
 use crate::solver::equations::Observation;
 use crate::units::{BOHR, HARTREE};

@@ -10,7 +10,7 @@ use super::task::Task;
 use super::{Search, State};
 use crate::error::{Result, check_vector, invalid};
 use crate::features::map::FeatureKind;
-use crate::features::rigid::rigid_motions;
+use crate::geometry::rigid::rigid_motions;
 use crate::log::Log;
 use crate::model::Model;
 use crate::numerics::vector::{difference, normalise, project_out, scaled};

@@ -3,10 +3,9 @@
 use super::consistency::{self, Consistency};
 use super::settings::Norm;
 use super::task::{Context, Plan, Stop};
-use super::walk::step_growth;
 use super::{Request, Search};
 use crate::error::{Error, Result};
-use crate::features::rigid::rigid_motions;
+use crate::geometry::rigid::rigid_motions;
 use crate::numerics::random::Random;
 use crate::numerics::vector::{argmax, difference, dot, norm};
 use crate::solver::equations::Observation;
@@ -174,7 +173,7 @@ impl Search {
             }
             return Ok(Consistency::Verified);
         }
-        let reach = 1.5 * self.settings.max_step * step_growth(system);
+        let reach = 1.5 * self.settings.max_step * self.context().space().step_growth();
         let neighbour = self.surrogate.nearest(&new.x).filter(|&(_, gap)| gap < reach);
         let ratio = neighbour
             .and_then(|(index, _)| Some((index, consistency::energy_ratio(system, &observations[index], new)?)));

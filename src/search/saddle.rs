@@ -1,12 +1,13 @@
 //! The saddle search: find the mode, follow it on the surrogate, confirm the end with true forces.
 
-use super::chemistry::{fragment_count, reaction_directions};
+use super::chemistry::reaction_directions;
 use super::confirm::{Confirmation, Verdict};
 use super::dimer;
 use super::spectrum::Spectrum;
 use super::task::{Context, Plan, Stop};
 use super::walk::{Region, continuation};
 use crate::error::Result;
+use crate::geometry::contacts::fragment_count;
 use crate::numerics::random::Random;
 use crate::numerics::vector::{distance, dot, normalise, project_out, scaled};
 use serde::{Deserialize, Serialize};

@@ -1,7 +1,6 @@
 //! The options of a search, and their typed form in eV and Å.
 
-use crate::features::system::System;
-use crate::numerics::vector::{largest_magnitude, norm};
+pub use crate::geometry::norm::Norm;
 use crate::options::{Options, Spec, choice, flag, int, real};
 use crate::units::{Dimension, Units};
 
@@ -31,14 +30,6 @@ pub const SPECS: &[Spec] = &[
     int("subspace_dimension", 0, 0, 1_000_000),
 ];
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Norm {
-    LargestAtom,
-    Whole,
-    LargestComponent,
-    RootMeanSquare,
-}
-
 impl Norm {
     pub fn named(name: &str) -> Self {
         match name {
@@ -46,19 +37,6 @@ impl Norm {
             "max_component" => Self::LargestComponent,
             "rms" => Self::RootMeanSquare,
             _ => Self::LargestAtom,
-        }
-    }
-
-    /// Of a vector over the free coordinates. Plain coordinates count as one atom.
-    pub fn of(self, system: &System, vector: &[f64]) -> f64 {
-        match self {
-            Self::LargestAtom if system.has_atoms() => {
-                let component = |slot: &u32| vector.get(*slot as usize).map_or(0.0, |value| value * value);
-                system.slots.chunks(3).map(|slots| slots.iter().map(component).sum()).fold(0.0, f64::max).sqrt()
-            }
-            Self::LargestAtom | Self::Whole => norm(vector),
-            Self::LargestComponent => largest_magnitude(vector),
-            Self::RootMeanSquare => norm(vector) / (vector.len() as f64).sqrt(),
         }
     }
 }

@@ -3,8 +3,8 @@
 use crate::error::Result;
 use crate::features::map::FeatureKind;
 use crate::model::Model;
+use crate::numerics::fps::nearest_to_beads;
 use crate::numerics::vector::{argmin, difference, distance, norm, project_out};
-use crate::sampling::fps::nearest_to_beads;
 use crate::solver::equations::Observation;
 
 #[derive(Clone)]
@@ -100,7 +100,7 @@ impl Surrogate {
         while self.all.settings.noise.gradient.max(self.all.settings.noise.energy) > LOW_NOISE {
             let Observation { x, gradient, .. } = &self.observations()[newest];
             let mut misfit = difference(&self.fitted().mean(x)?.1, gradient);
-            project_out(&mut misfit, &crate::features::rigid::rigid_motions(&self.all.system, x));
+            project_out(&mut misfit, &crate::geometry::rigid::rigid_motions(&self.all.system, x));
             if norm(&misfit) <= tolerance.max(0.003 * norm(gradient)) {
                 break;
             }

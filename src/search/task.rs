@@ -6,10 +6,9 @@ use super::minimum::Minimum;
 use super::saddle::{Saddle, Stage};
 use super::settings::Settings;
 use crate::error::Result;
-use crate::features::rigid::{aligned, rigid_motions};
-use crate::features::system::System;
+use crate::geometry::space::Space;
+use crate::geometry::system::System;
 use crate::model::Model;
-use crate::numerics::vector::difference;
 use crate::solver::equations::Observation;
 use serde::{Deserialize, Serialize};
 
@@ -99,14 +98,16 @@ impl Context<'_> {
         self.size(self.gradient(index)) <= self.settings.tolerance
     }
 
-    pub fn rigid_motions(&self, x: &[f64]) -> Vec<Vec<f64>> {
-        if self.is_invariant { rigid_motions(self.system(), x) } else { Vec::new() }
+    pub fn space(&self) -> Space<'_> {
+        Space { system: self.system(), is_invariant: self.is_invariant }
     }
 
-    /// The step over free coordinates that takes `from` to the shape of `to`.
+    pub fn rigid_motions(&self, x: &[f64]) -> Vec<Vec<f64>> {
+        self.space().excluded(x)
+    }
+
     pub fn chord(&self, from: &[f64], to: &[f64]) -> Vec<f64> {
-        let to = if self.is_invariant { &aligned(self.system(), to, from) } else { to };
-        self.system().free_part(&difference(to, from))
+        self.space().chord(from, to)
     }
 }
 

@@ -4,10 +4,7 @@ use super::settings::Norm;
 use super::spectrum::Spectrum;
 use super::task::Context;
 use crate::error::Result;
-use crate::features::system::System;
-use crate::numerics::vector::{
-    add_scaled, argmax, difference, distance, dot, largest_magnitude, norm, project_out, scaled,
-};
+use crate::numerics::vector::{add_scaled, argmax, difference, distance, dot, largest_magnitude, norm, scaled};
 
 const MOST_STEPS: usize = 25;
 /// A walk ends where the energy is this uncertain, in eV, or a distance has changed by this factor.
@@ -51,7 +48,7 @@ impl<'a> Region<'a> {
     pub fn around(context: Context<'a>, index: usize, radius: f64) -> Result<Self> {
         let origin = &context.observations[index].x;
         let mut tilt = difference(context.gradient(index), &context.model.mean(origin)?.1);
-        project_out(&mut tilt, &context.rigid_motions(origin));
+        context.space().confine(origin, &mut tilt);
         let force = Norm::LargestAtom.of(context.system(), context.gradient(index));
         let tether = TETHER * force * force.min(1.0) / radius;
         let trusted_variance =
@@ -92,7 +89,7 @@ impl<'a> Region<'a> {
     }
 
     fn displacement(&self, x: &[f64]) -> Vec<f64> {
-        self.context.system().free_part(&difference(x, self.origin))
+        self.context.space().displacement(self.origin, x)
     }
 
     /// Zero at the origin and one at the edge.
@@ -127,7 +124,7 @@ impl<'a> Region<'a> {
 
     /// The longest first step of the inner iteration, as a whole-vector length.
     fn stride(&self) -> f64 {
-        0.4 * self.radius * step_growth(self.context.system())
+        0.4 * self.radius * self.context.space().step_growth()
     }
 
     pub fn descend(&self) -> Result<Vec<f64>> {
@@ -220,7 +217,7 @@ impl<'a> Region<'a> {
                 *component *= if Some(mode) == uphill { 0.0 } else { -1.0 / (stiffnesses[mode] + stiff) };
             }
             let length = norm(&components).max(f64::MIN_POSITIVE);
-            next = self.context.system().moved(&next, (limit / length).min(1.0), &spectrum.combine(&components));
+            next = self.context.space().moved(&next, (limit / length).min(1.0), &spectrum.combine(&components));
         }
         Ok((self.within_radius(next), at_edge))
     }
@@ -228,14 +225,9 @@ impl<'a> Region<'a> {
     /// Pulls a geometry back towards the origin until no atom is further from it than the radius.
     fn within_radius(&self, x: Vec<f64>) -> Vec<f64> {
         let (system, displacement) = (self.context.system(), self.displacement(&x));
-        let moved = Norm::LargestAtom.of(system, &displacement);
+        let moved = self.context.space().largest_atom(&displacement);
         if moved <= self.radius { x } else { system.moved(self.origin, self.radius / moved, &displacement) }
     }
-}
-
-/// How much longer a whole-vector step may be in a system of many atoms.
-pub fn step_growth(system: &System) -> f64 {
-    (system.numbers.len() as f64 / 30.0).max(1.0).sqrt()
 }
 
 fn energy_variance(context: Context, x: &[f64]) -> Result<f64> {

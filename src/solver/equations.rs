@@ -3,7 +3,7 @@
 use super::mean::{Mean, MeanFunction};
 use super::{Config, Problem};
 use crate::error::Result;
-use crate::features::rigid::{pinning_coordinates, rigid_motions};
+use crate::geometry::rigid::{pinning_coordinates, rigid_motions};
 
 use crate::kernel::Kernel;
 use crate::kernel::site::Site;

@@ -3,11 +3,11 @@
 use super::equations::{Equations, Observation};
 use super::{Config, Posterior, Problem};
 use crate::features::map::{FeatureKind, FeatureMap};
-use crate::features::neighbours::extended_links;
-use crate::features::system::System;
+use crate::geometry::neighbours::extended_links;
+use crate::geometry::symmetry::{Group, Symmetry};
+use crate::geometry::system::System;
 use crate::kernel::pair_terms::{PairPrior, PairTerms};
 use crate::kernel::profile::Profile;
-use crate::kernel::symmetry::{Group, Symmetry};
 use crate::kernel::{Kernel, Noise};
 use crate::log::Log;
 use crate::model::Model;

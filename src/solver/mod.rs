@@ -13,7 +13,7 @@ pub mod subspace;
 mod tail;
 
 use crate::error::Result;
-use crate::features::system::System;
+use crate::geometry::system::System;
 use crate::kernel::Kernel;
 use crate::log::Log;
 use crate::numerics::cg::{self, Convergence};

@@ -8,7 +8,7 @@ use super::equations::Equations;
 use super::mean::{Mean, MeanFunction, Scratch};
 use super::{Posterior, Problem, likeliest_variance};
 use crate::error::{Result, invalid};
-use crate::features::rigid::rigid_motions;
+use crate::geometry::rigid::rigid_motions;
 use crate::kernel::Kernel;
 use crate::kernel::covariance::{Coupling, Parts};
 use crate::kernel::site::Site;
@@ -251,7 +251,7 @@ impl Posterior for Subspace {
 mod tests {
     use super::*;
     use crate::features::map::FeatureKind;
-    use crate::features::system::System;
+    use crate::geometry::system::System;
     use crate::kernel::profile::Profile;
     use crate::solver::Dense;
     use crate::solver::fixtures::{Fixture, assert_close, mean_values};

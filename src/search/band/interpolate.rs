@@ -1,9 +1,9 @@
 //! The first band: image-dependent pair potential (IDPP) interpolation, which keeps atoms apart.
 
 use crate::error::Result;
-use crate::features::cell::{Vec3, position};
-use crate::features::neighbours::{Link, links_within};
-use crate::features::system::System;
+use crate::geometry::cell::{Vec3, position};
+use crate::geometry::neighbours::{Link, links_within};
+use crate::geometry::system::System;
 use crate::numerics::lbfgs::{self, Limits};
 use crate::numerics::random::Random;
 use crate::numerics::vector::{add_scaled, difference, dot, sum};
@@ -12,18 +12,6 @@ use crate::numerics::vector::{add_scaled, difference, dot, sum};
 const REACH: f64 = 6.0;
 /// Ties neighbouring images together, in Å⁻⁴.
 const SPRING: f64 = 0.01;
-
-/// The closest pair as (first, second, distance over bond length), if under a whole bond length.
-pub fn tightest_pair(system: &System, x: &[f64]) -> Option<(u32, u32, f64)> {
-    if !system.has_atoms() {
-        return None;
-    }
-    let Ok(links) = links_within(system, x, 2.5) else { return Some((0, 0, 0.0)) };
-    let squeeze = |(link, length): (Link, f64)| {
-        (link.first, link.second, length / system.bond_length(link.first as usize, link.second as usize))
-    };
-    links.into_iter().map(squeeze).min_by(|a, b| a.2.total_cmp(&b.2)).filter(|pair| pair.2 < 1.0)
-}
 
 pub fn straight_line(first: &[f64], last: &[f64], count: usize) -> Vec<Vec<f64>> {
     let span = difference(last, first);

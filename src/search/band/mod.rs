@@ -7,10 +7,11 @@ use super::confirm::{Confirmation, Verdict};
 use super::task::{Context, Plan, Stop};
 use super::walk::Region;
 use crate::error::{Result, invalid};
-use crate::features::rigid::aligned;
-use crate::features::system::System;
+use crate::geometry::contacts;
+use crate::geometry::rigid::aligned;
+use crate::geometry::system::System;
 use crate::numerics::vector::{difference, distance, dot, largest_magnitude, scaled};
-use interpolate::{even_out_distances, straight_line, tightest_pair};
+use interpolate::{even_out_distances, straight_line};
 use relax::{Frontier, Neighbourhood, Relaxation};
 use serde::{Deserialize, Serialize};
 
@@ -53,7 +54,7 @@ impl Band {
     pub fn new(system: &System, images: Vec<Vec<f64>>) -> Result<Self> {
         let (first, last) = (&images[0], &images[images.len() - 1]);
         for (name, end) in [("first", first), ("last", last)] {
-            if tightest_pair(system, end).is_some_and(|pair| pair.2 < CRUSHED_END) {
+            if contacts::is_crushed(system, end, CRUSHED_END) {
                 return Err(invalid("images", format!("the {name} image has two atoms nearly on top of each other")));
             }
         }
@@ -85,7 +86,7 @@ impl Band {
     fn lay_out(&mut self, context: Context) -> Result<()> {
         let (system, given) = (context.system(), self.images.len());
         let (first, last) = (self.images[0].clone(), self.images[given - 1].clone());
-        let is_crushed = |image: &Vec<f64>| tightest_pair(system, image).is_some_and(|pair| pair.2 < CRUSHED_IMAGE);
+        let is_crushed = |image: &Vec<f64>| contacts::is_crushed(system, image, CRUSHED_IMAGE);
         let is_bunched = self.images.windows(2).any(|pair| pair[0] == pair[1]);
         let needs_path = given == 2 || is_bunched;
         if needs_path {
@@ -95,9 +96,7 @@ impl Band {
         let count = self.images.len();
         if system.numbers.len() > 1 && (needs_path || self.images[1..count - 1].iter().any(is_crushed)) {
             even_out_distances(system, &mut self.images, context.model.settings.solver.seed)?;
-            if let Some(i) = (1..count - 1)
-                .find(|&i| tightest_pair(system, &self.images[i]).is_some_and(|pair| pair.2 < CRUSHED_END))
-            {
+            if let Some(i) = (1..count - 1).find(|&i| contacts::is_crushed(system, &self.images[i], CRUSHED_END)) {
                 return Err(invalid(
                     "images",
                     format!("image {i} has two atoms nearly on top of each other; give a band that goes round"),

@@ -7,6 +7,10 @@ pub type Vec3 = Vector3<f64>;
 
 /// Thinner cells would need an absurd number of images, and point to wrong units. In Å.
 const THINNEST_CELL: f64 = 0.5;
+/// In Å: a thicker cell's vectors are all but dependent, or in wrong units.
+const THICKEST_CELL: f64 = 1e12;
+/// As a fraction of the cell, with room for rounding.
+const HALF_CELL: f64 = 0.500_001;
 
 pub fn position(x: &[f64], atom: usize) -> Vec3 {
     Vec3::new(x[3 * atom], x[3 * atom + 1], x[3 * atom + 2])
@@ -27,7 +31,7 @@ impl Cell {
         let open = Matrix3::from_fn(|i, j| f64::from(i == j && !periodic[i]));
         let duals = (vectors * vectors.transpose() + open).try_inverse().map(|inverse| inverse * vectors);
         let is_thick = |duals: &Matrix3<f64>| {
-            (0..3).all(|i| !periodic[i] || (1e-12..=1.0 / THINNEST_CELL).contains(&duals.row(i).norm()))
+            (0..3).all(|i| !periodic[i] || (1.0 / THICKEST_CELL..=1.0 / THINNEST_CELL).contains(&duals.row(i).norm()))
         };
         let cause = || format!("the periodic vectors must be independent and span at least {THINNEST_CELL} Å each way");
         Ok(Self { vectors, duals: duals.filter(is_thick).ok_or_else(|| invalid("cell", cause()))? })
@@ -57,7 +61,7 @@ impl Cell {
 
     /// The lattice translation nearest to `vector`. Exactly half a cell is left as the host gave it.
     pub fn nearest_translation(&self, vector: Vec3) -> Vec3 {
-        self.translation(self.fractional(vector).map(|f| if f.abs() < 0.500_001 { 0.0 } else { f.round() }))
+        self.translation(self.fractional(vector).map(|f| if f.abs() < HALF_CELL { 0.0 } else { f.round() }))
     }
 
     pub fn shortest(&self, vector: Vec3) -> Vec3 {

@@ -1,4 +1,7 @@
 //! Pairs of atoms within a distance, found through bins so that the cost is linear in atoms.
+//!
+//! Every periodic image that can reach the cell is put in a cube as wide as the cutoff, and each atom looks in the 27
+//! cubes around it (the cell-list method). It fails on coincident atoms, and on an absurd number of neighbours.
 
 use super::cell::{Vec3, position};
 use super::system::System;
@@ -9,6 +12,10 @@ use std::collections::HashMap;
 pub const COINCIDENT: f64 = 0.01;
 /// Over ten times what the densest solid has within the default cutoff.
 const MOST_PAIRS_PER_ATOM: usize = 2000;
+/// Bin numbers stop here, so that adding one cannot overflow.
+const FARTHEST_BIN: f64 = 1e15;
+/// In Å.
+pub const DEFAULT_CUTOFF: f64 = 5.5;
 
 /// Atom `first`, and atom `second` moved by `image` lattice vectors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,7 +33,8 @@ pub fn coincident_atoms(first: u32, second: u32) -> crate::Error {
 /// An atom's distance to its own image never changes, so it is left out.
 pub fn links_within(system: &System, x: &[f64], cutoff: f64) -> Result<Vec<(Link, f64)>> {
     let (cell, atoms) = (&system.cell, system.numbers.len());
-    let bin_of = |place: Vec3| [0, 1, 2].map(|axis| (place[axis] / cutoff).floor().clamp(-1e15, 1e15) as i64);
+    let bin_of =
+        |place: Vec3| [0, 1, 2].map(|axis| (place[axis] / cutoff).floor().clamp(-FARTHEST_BIN, FARTHEST_BIN) as i64);
     let homes: Vec<Vec3> = (0..atoms).map(|atom| cell.fractional(position(x, atom)).map(f64::floor)).collect();
     let wrapped = |atom: usize| position(x, atom) - cell.translation(homes[atom]);
     let reach = cell.reach(cutoff);
@@ -77,7 +85,6 @@ const INNER_FRACTION: f64 = 0.8;
 
 /// The list that covers `x` as well as all that `known` covers, or `None` if `known` will do.
 pub fn extended_links(system: &System, known: &[Link], x: &[f64], cutoff: Option<f64>) -> Result<Option<Vec<Link>>> {
-    const DEFAULT_CUTOFF: f64 = 5.5;
     let atoms = system.numbers.len();
     if cutoff.map_or(atoms <= SMALL_MOLECULE, f64::is_infinite) && !system.cell.is_periodic() {
         let pairs = (0..atoms).flat_map(|first| (first + 1..atoms).map(move |second| (first, second)));
@@ -102,7 +109,7 @@ pub fn extended_links(system: &System, known: &[Link], x: &[f64], cutoff: Option
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::features::cell::Cell;
+    use crate::geometry::cell::Cell;
     use crate::numerics::{random::Random, vector::scaled};
 
     #[test]

@@ -1,9 +1,20 @@
 //! Translations and rotations that leave the energy unchanged.
+//!
+//! The allowed ones are the null space of what they would do to fixed coordinates and lattice vectors. The best
+//! rotation between two geometries is Horn's (J. Opt. Soc. Am. A 4, 629, 1987).
 
 use super::cell::{Vec3, position};
 use super::system::{FIXED, System};
 use crate::numerics::vector::{add_scaled, argmax, extend_basis};
 use nalgebra::{Matrix3, Matrix4, Matrix6, Quaternion, UnitQuaternion, Vector6};
+
+/// In Å: how far from a line the atoms of a linear molecule may be.
+const LINEAR_TOLERANCE: f64 = 1e-3;
+/// An eigenvalue under this fraction of the trace is rounding.
+const NULL_FRACTION: f64 = 1e-13;
+/// A bias towards no rotation, relative to the overlap, which leaves a linear molecule unturned about its axis.
+const UNTURNED_BIAS: f64 = 1e-9;
+const MOST_EIGEN_SWEEPS: usize = 1000;
 
 /// An orthonormal basis, over the free coordinates, of the rigid motions that move nothing fixed and keep the cell.
 pub fn rigid_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
@@ -21,19 +32,16 @@ pub fn rigid_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
     let fixed = (0..system.dimension()).filter(|&i| system.slots[i] == FIXED).map(of_coordinate);
     let lattice = system.cell.periodic_vectors().flat_map(|vector| (0..3).map(move |axis| response(vector, axis, 0.0)));
     let forbidden: Matrix6<f64> = fixed.chain(lattice).map(|row| row * row.transpose()).sum();
-    let Some(eigen) = forbidden.try_symmetric_eigen(f64::EPSILON, 1000) else { return Vec::new() };
+    let Some(eigen) = forbidden.try_symmetric_eigen(f64::EPSILON, MOST_EIGEN_SWEEPS) else { return Vec::new() };
 
     let mut basis = Vec::new();
-    for k in (0..6).filter(|&k| eigen.eigenvalues[k] <= 1e-13 * forbidden.trace()) {
+    for k in (0..6).filter(|&k| eigen.eigenvalues[k] <= NULL_FRACTION * forbidden.trace()) {
         let motion = system.free.iter().map(|&i| of_coordinate(i).dot(&eigen.eigenvectors.column(k))).collect();
         // The turn of a linear molecule about its own axis is no motion.
         extend_basis(&mut basis, motion, LINEAR_TOLERANCE);
     }
     basis
 }
-
-/// In Å: how far from a line the atoms of a linear molecule may be.
-const LINEAR_TOLERANCE: f64 = 1e-3;
 
 /// One coordinate per rigid motion, such that holding them pins the system as firmly as possible.
 /// A gradient that is free of rigid motion is determined by its other components.
@@ -66,12 +74,11 @@ pub fn aligned(system: &System, x: &[f64], reference: &[f64]) -> Vec<f64> {
         let (trace, skew) = (overlap.trace(), overlap - overlap.transpose());
         let twist = [skew[(1, 2)], skew[(2, 0)], skew[(0, 1)]];
         let horn = Matrix4::from_fn(|i, j| match (i, j) {
-            // The bias leaves a linear molecule unturned about its axis.
-            (0, 0) => trace + 1e-9 * overlap.norm() + f64::MIN_POSITIVE,
+            (0, 0) => trace + UNTURNED_BIAS * overlap.norm() + f64::MIN_POSITIVE,
             (0, k) | (k, 0) => twist[k - 1],
             _ => overlap[(i - 1, j - 1)] + overlap[(j - 1, i - 1)] - if i == j { trace } else { 0.0 },
         });
-        if let Some(eigen) = horn.try_symmetric_eigen(f64::EPSILON, 1000) {
+        if let Some(eigen) = horn.try_symmetric_eigen(f64::EPSILON, MOST_EIGEN_SWEEPS) {
             let top = eigen.eigenvectors.column(eigen.eigenvalues.imax());
             rotation = UnitQuaternion::from_quaternion(Quaternion::new(top[0], top[1], top[2], top[3]));
         }
@@ -86,7 +93,7 @@ fn centre(x: &[f64]) -> Vec3 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::features::cell::Cell;
+    use crate::geometry::cell::Cell;
     use crate::numerics::{random::Random, vector::distance};
 
     #[test]

@@ -1,7 +1,7 @@
 //! Distances between two geometries.
 
-use crate::features::cell::position;
-use crate::features::system::System;
+use super::cell::position;
+use super::system::System;
 use crate::numerics::{assignment::least_cost, vector};
 use std::collections::BTreeMap;
 

@@ -1,13 +1,17 @@
 //! A finite group of orthogonal maps that leave the energy unchanged. The kernel is averaged over it.
 
+use super::system::{FIXED, System};
 use crate::error::{Result, check_vector, invalid};
-use crate::features::system::{FIXED, System};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// Every covariance costs this many times more, so larger groups are refused.
 pub const LARGEST_GROUP: usize = 1000;
-const TOLERANCE: f64 = 1e-6;
+/// For entries of an operation: smaller ones are zero, and closer ones are the same.
+const ZERO_ENTRY: f64 = 1e-6;
+const SAME_ENTRY: f64 = 1e-5;
+/// How far the rows of a host's matrix may be from orthonormal.
+const ORTHOGONALITY: f64 = 1e-8;
 
 /// A sparse matrix over all coordinates: for each row, its (column, value) entries.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,7 +46,7 @@ impl Operation {
             check_vector("matrices", matrix, side * side)?;
             let rows: Vec<&[f64]> = matrix.chunks(side).collect();
             let defect = |i: usize, j: usize| crate::numerics::vector::dot(rows[i], rows[j]) - f64::from(i == j);
-            if (0..side).any(|i| (0..=i).any(|j| defect(i, j).abs() > 1e-2 * TOLERANCE)) {
+            if (0..side).any(|i| (0..=i).any(|j| defect(i, j).abs() > ORTHOGONALITY)) {
                 return Err(invalid("matrices", "each must be orthogonal, to eight digits"));
             }
             let row = |i: usize| (0..side).map(|k| (i - i % side + k, rows[i % side][k])).collect();
@@ -61,13 +65,13 @@ impl Operation {
             for &(middle, outer) in entries {
                 first.0[middle].iter().for_each(|&(column, inner)| *sums.entry(column).or_insert(0.0) += outer * inner);
             }
-            sums.into_iter().filter(|entry: &(usize, f64)| entry.1.abs() > TOLERANCE).collect()
+            sums.into_iter().filter(|entry: &(usize, f64)| entry.1.abs() > ZERO_ENTRY).collect()
         };
         Self(self.0.iter().map(row).collect())
     }
 
     fn resembles(&self, other: &Self) -> bool {
-        let is_alike = |(a, b): (&(usize, f64), &(usize, f64))| a.0 == b.0 && (a.1 - b.1).abs() < 10.0 * TOLERANCE;
+        let is_alike = |(a, b): (&(usize, f64), &(usize, f64))| a.0 == b.0 && (a.1 - b.1).abs() < SAME_ENTRY;
         self.0.iter().zip(&other.0).all(|(a, b)| a.len() == b.len() && a.iter().zip(b).all(is_alike))
     }
 }

@@ -1,0 +1,12 @@
+//! Atoms, the cell, neighbours, and the space that a search moves in.
+
+pub mod cell;
+pub mod contacts;
+pub mod elements;
+pub mod metric;
+pub mod neighbours;
+pub mod norm;
+pub mod rigid;
+pub mod space;
+pub mod symmetry;
+pub mod system;
