@@ -16,6 +16,7 @@ mod log;
 mod model;
 mod numerics;
 mod options;
+mod prior;
 mod search;
 mod solver;
 mod units;

@@ -1,4 +1,7 @@
 //! From coordinates to features, with their derivatives.
 
+pub mod block;
+pub mod cartesian;
 pub mod hessian;
 pub mod map;
+pub mod pairs;

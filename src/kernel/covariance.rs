@@ -2,87 +2,13 @@
 //!
 //! With d = u − u′ and s = |d|², the block between two gradients is −2k′ JᵀJ′ − 4k″ (Jᵀd)(J′ᵀd)ᵀ.
 
-use super::Kernel;
-use super::pair_terms::{POWERS, decay};
+use super::coupling::Coupling;
 use super::site::{Site, row_count, stacked_shared, with_offsets};
-use crate::features::map::Point;
+use super::sum::{Kernel, Parts};
 use crate::numerics::dense::add_product;
 use crate::numerics::resources::{for_each, row_bands};
-use crate::numerics::simd::vectorised;
-use crate::numerics::vector::squared_distance;
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut};
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Parts {
-    All,
-    /// For random features, which stand in for the radial part.
-    PairTermsOnly,
-}
-
-/// The covariance of two points, in the base coordinates q and q′.
-#[derive(Default)]
-pub struct Coupling {
-    pub energies: f64,
-    /// ∂k/∂q, ∂k/∂q′ and the diagonal part of ∂²k/∂q∂q′.
-    pub left: Vec<f64>,
-    pub right: Vec<f64>,
-    pub diagonal: Vec<f64>,
-    /// The rest of ∂²k/∂q∂q′ is `outer · toward_left · toward_rightᵀ`.
-    pub outer: f64,
-    pub toward_left: Vec<f64>,
-    pub toward_right: Vec<f64>,
-    own_energies: Vec<f64>,
-}
-
-impl Coupling {
-    pub fn set(&mut self, kernel: &Kernel, parts: Parts, a: &Point, b: &Point) {
-        let count = a.u.len();
-        let [k, k1, k2, _] =
-            if parts == Parts::All { kernel.profile.derivatives(squared_distance(&a.u, &b.u)) } else { [0.0; 4] };
-        (self.energies, self.outer) = (k, -4.0 * k2);
-        let Self { left, right, diagonal, toward_left, toward_right, own_energies, .. } = self;
-        let [left, right, diagonal, toward_left, toward_right, own_energies] =
-            [left, right, diagonal, toward_left, toward_right, own_energies].map(|buffer| {
-                buffer.resize(count, 0.0);
-                &mut buffer[..count]
-            });
-        let variance = kernel.terms.own_variance;
-        vectorised(
-            #[inline(always)]
-            || {
-                let (ua, ub, slope_a, slope_b) = (&a.u[..count], &b.u[..count], &a.slope[..count], &b.slope[..count]);
-                for f in 0..count {
-                    toward_left[f] = (ua[f] - ub[f]) * slope_a[f];
-                    toward_right[f] = (ua[f] - ub[f]) * slope_b[f];
-                }
-                for f in 0..count {
-                    left[f] = 2.0 * k1 * toward_left[f];
-                    right[f] = -2.0 * k1 * toward_right[f];
-                    diagonal[f] = -2.0 * k1 * slope_a[f] * slope_b[f];
-                }
-                if kernel.terms.learned {
-                    let (ya, yb) = (&a.closeness[..count], &b.closeness[..count]);
-                    for f in 0..count {
-                        let (z, mut sums) = (ya[f] * yb[f], [0.0; 3]);
-                        for m in (0..POWERS).rev() {
-                            sums[0] = (sums[0] + variance[m]) * z;
-                            sums[1] = (sums[1] + variance[m] * decay(m)) * z;
-                            sums[2] = (sums[2] + variance[m] * decay(m) * decay(m)) * z;
-                        }
-                        own_energies[f] = sums[0];
-                        left[f] -= sums[1];
-                        right[f] -= sums[1];
-                        diagonal[f] += sums[2];
-                    }
-                }
-            },
-        );
-        if kernel.terms.learned {
-            self.energies += own_energies.iter().sum::<f64>();
-        }
-    }
-}
 
 /// A block over the energy and every free coordinate, reused from one pair of sites to the next.
 #[derive(Default)]
@@ -99,7 +25,7 @@ impl Block {
     fn add_to(&mut self, kernel: &Kernel, parts: Parts, a: &Site, b: &Site, mut out: MatMut<f64>) {
         let (map, dimension) = (&kernel.map, kernel.map.dimension());
         let coupling = &mut self.coupling;
-        coupling.set(kernel, parts, &a.point, &b.point);
+        kernel.couple(parts, &a.point, &b.point, coupling);
         let pull_back = |site: &Site, by_base: &[f64], full: &mut Vec<f64>| {
             full.clear();
             full.push(coupling.energies);
@@ -146,7 +72,7 @@ impl Kernel {
         threads: usize,
     ) -> Mat<f64> {
         let mut matrix = Mat::zeros(row_count(rows), row_count(columns));
-        if parts == Parts::PairTermsOnly && !self.terms.learned {
+        if parts == Parts::WithoutRadial && self.terms.is_empty() {
             return matrix;
         }
         let bands = row_bands(matrix.as_mut(), rows.iter().map(Site::len));
@@ -165,7 +91,7 @@ impl Kernel {
                 }));
             }
         });
-        if self.terms.learned && !rows.is_empty() && !columns.is_empty() {
+        if self.shared_count() > 0 && !rows.is_empty() && !columns.is_empty() {
             add_product(matrix.as_mut(), 1.0, stacked_shared(rows).as_ref(), stacked_shared(columns).transpose());
         }
         matrix
@@ -204,14 +130,11 @@ impl Kernel {
             return self.cross_covariance(parts, alone, alone, 1).diagonal().column_vector().iter().copied().collect();
         }
         let mut coupling = Coupling::default();
-        coupling.set(self, parts, &site.point, &site.point);
+        self.couple(parts, &site.point, &site.point, &mut coupling);
         let mut full = vec![0.0; 1 + self.map.dimension()];
         full[0] = coupling.energies;
-        if !self.map.has_pairs() {
-            full[1..].copy_from_slice(&coupling.diagonal);
-        }
-        for (f, pair) in self.map.pairs.iter().enumerate() {
-            pair.row(site.point.directions[f]).for_each(|(slot, e)| full[1 + slot] += coupling.diagonal[f] * e * e);
+        if site.has_gradient() {
+            self.map.each_entry(&site.point, |f, slot, entry| full[1 + slot] += coupling.diagonal[f] * entry * entry);
         }
         site.rows.iter().enumerate().map(|(i, &row)| full[row] + site.shared.row(i).squared_norm_l2()).collect()
     }

@@ -1,175 +1,142 @@
-//! The part of the energy that adds over pairs of atoms: Σ c·yᵐ, with y = exp(−(r − r₀)/Å).
+//! The term of the kernel that adds over pairs of atoms: a series in closeness whose coefficients are uncertain.
 //!
-//! The prior gives each coefficient a mean. The kernel gives it two variances: one of its own, so that a
-//! single step teaches every bond its stiffness, and one shared by all pairs of the same two elements.
+//! Each coefficient has two variances: one of its own, so that a single step teaches every bond its stiffness, and
+//! one shared by all pairs of the same two elements, so that a single gradient teaches a pair potential.
 
-use crate::features::map::{FeatureMap, Point};
-use crate::geometry::elements::is_metal;
-use crate::geometry::system::System;
+use super::coupling::Coupling;
+use super::pair_series::{self, POWERS, decay, pairs_part, powers};
+use super::term::Term;
+use crate::features::block::Block;
+use crate::features::map::Point;
+use crate::features::pairs::Pairs;
 use crate::numerics::simd::vectorised;
+use crate::numerics::vector::{add_scaled, dot};
+use std::sync::Arc;
 
-/// The powers of y are 1 to this.
-pub const POWERS: usize = 6;
-
-// These minimise the error in the next gradient along searches at GFN2-xTB and EMT, rounded.
+// Relative to the signal variance. They minimise the error in the next gradient along searches at GFN2-xTB and EMT.
 const OWN_VARIANCE: [f64; POWERS] = [1e-4, 0.7, 1e-2, 1e-4, 1e-5, 1e-5];
 const SHARED_VARIANCE: [f64; POWERS] = [1e-2, 0.06, 1e-4, 1e-5, 1e-6, 1e-5];
-/// In eV.
-const WALL: [f64; POWERS] = [0.0, 0.01, 0.15, 0.0, 0.05, 0.0];
-const WELL_DEPTH: f64 = 4.5;
-/// In units of the sum of covalent radii.
-const WELL_MINIMUM: f64 = 0.96;
-const LONGEST_BOND: f64 = 1.45;
 
-/// `[m]` holds every pair's coefficient of yᵐ⁺¹. Empty when there are no terms.
-pub type Coefficients = [Vec<f64>; POWERS];
-
-#[derive(Clone, Default)]
 pub struct PairTerms {
-    pub prior: Coefficients,
-    /// Whether the coefficients are uncertain, and so part of the kernel.
-    pub learned: bool,
-    pub own_variance: [f64; POWERS],
-    pub shared_deviation: [f64; POWERS],
-    /// The shared sums at the anchor geometry, subtracted to keep covariances small.
-    pub shared_origin: Vec<f64>,
-}
-
-#[inline(always)]
-pub fn powers(y: f64) -> [f64; POWERS] {
-    let mut power = 1.0;
-    std::array::from_fn(|_| {
-        power *= y;
-        power
-    })
-}
-
-/// −d ln(yᵐ⁺¹)/dr
-#[inline(always)]
-pub fn decay(m: usize) -> f64 {
-    (m + 1) as f64
+    pairs: Arc<Pairs>,
+    shared_deviation: [f64; POWERS],
+    /// The shared functions at the anchor, subtracted to keep covariances small. By class, then by power.
+    shared_origin: Vec<f64>,
 }
 
 impl PairTerms {
-    /// The pairs that are short in all of `anchors` are bonds.
-    pub fn new(system: &System, map: &FeatureMap, anchors: &[Point], prior: PairPrior, learned: bool) -> Self {
-        let mut terms = Self { learned: learned && map.has_pairs(), ..Self::default() };
-        if terms.learned || prior != PairPrior::None {
-            terms.prior = std::array::from_fn(|_| vec![0.0; map.pairs.len()]);
-        }
-        if prior != PairPrior::None {
-            terms.set_prior(system, map, anchors, prior == PairPrior::Bonded);
-        }
-        if terms.learned {
-            (terms.own_variance, terms.shared_deviation) = (OWN_VARIANCE, SHARED_VARIANCE.map(f64::sqrt));
-            terms.shared_origin = vec![0.0; POWERS * map.class_count];
-            terms.shared_origin = terms.shared_values(map, &anchors[0]);
-        }
+    pub fn new(pairs: Arc<Pairs>, anchor: &Point) -> Self {
+        let shared_origin = vec![0.0; POWERS * pairs.class_count()];
+        let mut terms = Self { pairs, shared_deviation: SHARED_VARIANCE.map(f64::sqrt), shared_origin };
+        terms.shared_origin = terms.shared_rows(anchor, 0).concat();
         terms
     }
+}
 
-    /// A soft wall between all atoms, and a Morse well on each covalent bond.
-    fn set_prior(&mut self, system: &System, map: &FeatureMap, anchors: &[Point], with_bonds: bool) {
-        for (f, pair) in map.pairs.iter().enumerate() {
-            (0..POWERS).for_each(|m| self.prior[m][f] = WALL[m]);
-            let stretch = anchors.iter().map(|anchor| anchor.q[f]).fold(0.0, f64::max) / map.bond_lengths[f];
-            let is_covalent = [pair.first, pair.second].iter().all(|&atom| !is_metal(system.numbers[atom as usize]));
-            if with_bonds && is_covalent {
-                let depth = WELL_DEPTH / (1.0 + ((stretch - LONGEST_BOND) / 0.04).min(100.0).exp());
-                let at_minimum = (2.0 * (WELL_MINIMUM - 1.0) * map.bond_lengths[f]).exp();
-                self.prior[1][f] -= 2.0 * depth * at_minimum;
-                self.prior[3][f] += depth * at_minimum * at_minimum;
-            }
-        }
-    }
-
-    pub fn shared_count(&self) -> usize {
-        self.shared_origin.len()
-    }
-
-    /// The shared basis functions, ordered by class and then by power.
-    pub fn shared_values(&self, map: &FeatureMap, point: &Point) -> Vec<f64> {
-        let mut values: Vec<f64> = self.shared_origin.iter().map(|origin| -origin).collect();
-        for (&y, class) in point.closeness.iter().zip(&map.classes).filter(|_| self.learned) {
-            for (m, power) in powers(y).into_iter().enumerate() {
-                values[class * POWERS + m] += self.shared_deviation[m] * power;
-            }
-        }
-        values
-    }
-
-    /// The gradients of the shared basis functions.
-    pub fn shared_gradients(&self, map: &FeatureMap, point: &Point) -> Vec<Vec<f64>> {
-        let mut gradients = vec![vec![0.0; map.dimension()]; self.shared_count()];
-        for (f, pair) in map.pairs.iter().enumerate().filter(|_| self.learned) {
-            for (m, power) in powers(point.closeness[f]).into_iter().enumerate() {
-                let slope = -decay(m) * self.shared_deviation[m] * power;
-                pair.spread(point.directions[f].map(|e| e * slope), &mut gradients[map.classes[f] * POWERS + m]);
-            }
-        }
-        gradients
-    }
-
-    /// Adds weighted shared basis functions to `coefficients`, and returns the constant that goes with them.
-    pub fn fold_shared(&self, map: &FeatureMap, weights: &[f64], coefficients: &mut Coefficients) -> f64 {
-        for (m, row) in coefficients.iter_mut().enumerate().filter(|_| self.learned) {
-            for (coefficient, class) in row.iter_mut().zip(&map.classes) {
-                *coefficient += self.shared_deviation[m] * weights[class * POWERS + m];
-            }
-        }
-        -weights.iter().zip(&self.shared_origin).map(|(weight, origin)| weight * origin).sum::<f64>()
-    }
-
-    /// Adds the pairs' own covariance with an energy (weight `energy`) and with distance derivatives (`stretch`).
-    pub fn fold_own(&self, point: &Point, energy: f64, stretch: &[f64], coefficients: &mut Coefficients) {
-        if !self.learned {
-            return;
-        }
-        let mut power = point.closeness.clone();
+impl Term for PairTerms {
+    fn couple(&self, a: &Point, b: &Point, coupling: &mut Coupling) {
+        let count = self.pairs.len();
+        let Coupling { left, right, diagonal, work, .. } = coupling;
+        let [left, right, diagonal, energies] = [left, right, diagonal, work].map(|buffer| &mut buffer[..count]);
         vectorised(
             #[inline(always)]
             || {
-                for (m, row) in coefficients.iter_mut().enumerate() {
-                    let variance = self.own_variance[m];
-                    for (((sum, power), y), stretch) in
-                        row.iter_mut().zip(&mut power).zip(&point.closeness).zip(stretch)
-                    {
-                        *sum += variance * *power * (energy - decay(m) * stretch);
+                let (ya, yb) = (&pairs_part(a).scalars[..count], &pairs_part(b).scalars[..count]);
+                for f in 0..count {
+                    let (z, mut sums) = (ya[f] * yb[f], [0.0; 3]);
+                    for m in (0..POWERS).rev() {
+                        sums[0] = (sums[0] + OWN_VARIANCE[m]) * z;
+                        sums[1] = (sums[1] + OWN_VARIANCE[m] * decay(m)) * z;
+                        sums[2] = (sums[2] + OWN_VARIANCE[m] * decay(m) * decay(m)) * z;
+                    }
+                    energies[f] = sums[0];
+                    left[f] -= sums[1];
+                    right[f] -= sums[1];
+                    diagonal[f] += sums[2];
+                }
+            },
+        );
+        coupling.energies += energies.iter().sum::<f64>();
+    }
+
+    fn empty_sum(&self) -> Vec<f64> {
+        vec![0.0; self.own_count()]
+    }
+
+    fn fold(&self, point: &Point, weight: f64, loads: &[f64], sum: &mut Vec<f64>) {
+        let closeness = &pairs_part(point).scalars;
+        let mut power = closeness.clone();
+        vectorised(
+            #[inline(always)]
+            || {
+                for (m, row) in sum.chunks_mut(closeness.len().max(1)).enumerate() {
+                    for (((sum, power), y), load) in row.iter_mut().zip(&mut power).zip(closeness).zip(loads) {
+                        *sum += OWN_VARIANCE[m] * *power * (weight - decay(m) * load);
                         *power *= y;
                     }
                 }
             },
         );
     }
-}
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum PairPrior {
-    None,
-    Repulsive,
-    Bonded,
-}
+    fn evaluate(&self, sum: &[f64], point: &Point, by_base: Option<&mut [f64]>, work: &mut Vec<f64>) -> f64 {
+        pair_series::evaluate(sum, point, by_base, work)
+    }
 
-/// Adds each pair's `order`-th derivative by distance to `out`.
-pub fn add_derivative(coefficients: &Coefficients, point: &Point, order: i32, out: &mut [f64]) {
-    let count = coefficients[0].len();
-    let factors: [f64; POWERS] = std::array::from_fn(|m| (-decay(m)).powi(order));
-    vectorised(
-        #[inline(always)]
-        || {
-            let rows: [&[f64]; POWERS] = std::array::from_fn(|m| &coefficients[m][..count]);
-            let (closeness, out) = (&point.closeness[..count], &mut out[..count]);
-            for f in 0..count {
-                out[f] += (0..POWERS).rev().fold(0.0, |sum, m| (sum + factors[m] * rows[m][f]) * closeness[f]);
+    fn add_curvatures(&self, sum: &[f64], point: &Point, second: &mut [f64]) {
+        pair_series::add_curvatures(sum, point, second);
+    }
+
+    fn shared_count(&self) -> usize {
+        self.shared_origin.len()
+    }
+
+    fn shared_rows(&self, point: &Point, dimension: usize) -> Vec<Vec<f64>> {
+        let local = pairs_part(point);
+        let mut rows = vec![vec![0.0; 1 + dimension]; self.shared_count()];
+        rows.iter_mut().zip(&self.shared_origin).for_each(|(row, origin)| row[0] = -origin);
+        for (f, pair) in self.pairs.pairs.iter().enumerate() {
+            let of_class = &mut rows[self.pairs.classes[f] * POWERS..][..POWERS];
+            for (m, (row, power)) in of_class.iter_mut().zip(powers(local.scalars[f])).enumerate() {
+                let value = self.shared_deviation[m] * power;
+                row[0] += value;
+                if dimension > 0 {
+                    let ([x, y, z], slope) = (local.vectors[f], -decay(m) * value);
+                    pair.spread([slope * x, slope * y, slope * z], &mut row[1..]);
+                }
             }
-        },
-    );
-}
+        }
+        rows
+    }
 
-/// The energy of the terms; `scratch` is overwritten.
-pub fn energy(coefficients: &Coefficients, point: &Point, scratch: &mut Vec<f64>) -> f64 {
-    scratch.clear();
-    scratch.resize(coefficients[0].len(), 0.0);
-    add_derivative(coefficients, point, 0, scratch);
-    scratch.iter().sum()
+    fn fold_shared(&self, weights: &[f64], sum: &mut [f64]) -> f64 {
+        for (m, row) in sum.chunks_mut(self.pairs.len().max(1)).enumerate() {
+            for (coefficient, class) in row.iter_mut().zip(&self.pairs.classes) {
+                *coefficient += self.shared_deviation[m] * weights[class * POWERS + m];
+            }
+        }
+        -dot(weights, &self.shared_origin)
+    }
+
+    fn own_count(&self) -> usize {
+        POWERS * self.pairs.len()
+    }
+
+    fn each_own_entry(&self, point: &Point, visit: &mut dyn FnMut(usize, usize, f64)) {
+        let (local, deviations) = (pairs_part(point), OWN_VARIANCE.map(f64::sqrt));
+        for (f, pair) in self.pairs.pairs.iter().enumerate() {
+            for (m, power) in powers(local.scalars[f]).into_iter().enumerate() {
+                let (function, value) = (m * self.pairs.len() + f, deviations[m] * power);
+                visit(function, 0, value);
+                pair.row(local.vectors[f]).for_each(|(slot, e)| visit(function, 1 + slot, -decay(m) * value * e));
+            }
+        }
+    }
+
+    fn fold_own(&self, weights: &[f64], sum: &mut [f64]) {
+        let count = self.pairs.len().max(1);
+        for ((row, weights), variance) in sum.chunks_mut(count).zip(weights.chunks(count)).zip(OWN_VARIANCE) {
+            add_scaled(row, variance.sqrt(), weights);
+        }
+    }
 }

@@ -1,7 +1,7 @@
 //! How the covariance changes with the length scales, contracted with a weight matrix.
 
-use super::Kernel;
 use super::site::{Site, with_offsets};
+use super::sum::Kernel;
 use crate::features::map::Point;
 use crate::numerics::dense::times_vector;
 use crate::numerics::vector::{add_scaled, difference, dot};

@@ -1,6 +1,6 @@
 //! A geometry together with the quantities that are observed or asked for there.
 
-use super::Kernel;
+use super::sum::Kernel;
 use crate::error::Result;
 use crate::features::map::Point;
 use crate::numerics::vector::add_scaled;
@@ -11,7 +11,7 @@ pub struct Site {
     pub point: Point,
     /// Rising. 0 is the energy and 1 + i the derivative by free coordinate i.
     pub rows: Vec<usize>,
-    /// The shared pair terms, one row for each of `rows`.
+    /// The terms' shared functions, one row for each of `rows`.
     pub shared: Mat<f64>,
     /// With symmetry, the image under each operation, with the energy and perhaps the whole gradient as rows.
     pub images: Vec<Site>,
@@ -28,14 +28,11 @@ impl Site {
     }
 
     fn alone(kernel: &Kernel, x: &[f64], rows: Vec<usize>) -> Result<Self> {
-        let (map, terms) = (&kernel.map, &kernel.terms);
-        let mut site = Self { point: map.point(x)?, rows, shared: Mat::new(), images: Vec::new() };
-        let values = terms.shared_values(map, &site.point);
-        let gradients = if site.has_gradient() { terms.shared_gradients(map, &site.point) } else { Vec::new() };
-        site.shared = Mat::from_fn(site.len(), values.len(), |i, k| match site.rows[i] {
-            0 => values[k],
-            row => gradients[k][row - 1],
-        });
+        let mut site = Self { point: kernel.map.point(x)?, rows, shared: Mat::new(), images: Vec::new() };
+        let dimension = if site.has_gradient() { kernel.map.dimension() } else { 0 };
+        let functions: Vec<Vec<f64>> =
+            kernel.terms.iter().flat_map(|term| term.shared_rows(&site.point, dimension)).collect();
+        site.shared = Mat::from_fn(site.len(), functions.len(), |i, k| functions[k][site.rows[i]]);
         Ok(site)
     }
 
@@ -100,7 +97,7 @@ pub fn with_offsets(sites: &[Site]) -> impl Iterator<Item = (usize, &Site)> {
     })
 }
 
-/// The shared pair terms of all sites, one above the other.
+/// The terms' shared functions of all sites, one above the other.
 pub fn stacked_shared(sites: &[Site]) -> Mat<f64> {
     let mut stack = Mat::zeros(row_count(sites), sites.first().map_or(0, |site| site.shared.ncols()));
     for (offset, site) in with_offsets(sites) {

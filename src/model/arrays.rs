@@ -3,8 +3,9 @@
 use super::Model;
 use super::settings::GivenGrid;
 use crate::error::{Result, check_vector, invalid, unknown_name};
-use crate::features::map::{FeatureKind, element_pairs};
+use crate::features::pairs::element_pairs;
 use crate::geometry::system::FIXED;
+use crate::model::settings::FeatureKind;
 use crate::numerics::vector::scaled;
 use crate::options::Value;
 use crate::solver::iterative::ski::Interpolated;

@@ -4,7 +4,7 @@ use super::Model;
 use crate::checkpoint::{self, Kind, blame, require};
 use crate::error::{Result, check_finite, check_vector};
 use crate::options::Value;
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
 use std::collections::BTreeMap;

@@ -3,8 +3,8 @@
 use super::Model;
 use crate::error::Result;
 use crate::numerics::stencil_newton;
-use crate::solver::iterative::laplace::{Counts, default_log_intensity, negative_log_likelihood};
-use crate::solver::{Config, Problem};
+use crate::solver::iterative::laplace::{default_log_intensity, negative_log_likelihood};
+use crate::solver::problem::{Config, Counts, Problem};
 
 impl Model {
     /// The parameters are the logarithms of the length scales and of the signal's deviation, and the log intensity.

@@ -6,9 +6,8 @@
 use super::Model;
 use super::settings::SolverKind;
 use crate::error::{Result, check_finite, invalid};
-use crate::solver::iterative::Structure;
 use crate::solver::iterative::stochastic::{self, LogDeterminant, Parameter};
-use crate::solver::iterative::system::Assembly;
+use crate::solver::iterative::structure::Structure;
 use faer::MatRef;
 
 impl Model {
@@ -35,7 +34,7 @@ impl Model {
         }
         check_finite("vectors", vectors)?;
         problem.config.resources.reserve("the products", 3.0 * vectors.len() as f64, 0.0)?;
-        let covariance = Assembly::new(problem, self.structure()?)?.covariance;
+        let covariance = self.structure()?.assemble(problem)?.covariance;
         let mut products = Vec::new();
         for block in vectors.chunks(order * problem.config.probes) {
             let block = MatRef::from_column_major_slice(block, order, block.len() / order);
@@ -49,7 +48,7 @@ impl Model {
     }
 
     pub(super) fn covariance_diagonal(&self) -> Result<Vec<f64>> {
-        Ok(Assembly::new(self.problem()?, self.structure()?)?.covariance.diagonal(self.kernel()?))
+        Ok(self.structure()?.assemble(self.problem()?)?.covariance.diagonal(self.kernel()?))
     }
 
     /// ln |K + noise| by stochastic Lanczos quadrature, with its derivatives by the logarithms of the length

@@ -1,21 +1,28 @@
 //! Builds the kernel, picks a solver, and keeps its fit up to date behind `&self`.
 
 use super::Model;
+use super::settings::{FeatureKind, PairPrior};
 use super::settings::{Settings, SolverKind};
 use crate::error::{Error, Result, wrong_state};
 use crate::features::map::FeatureMap;
+use crate::features::{block::Block, cartesian::Cartesian, pairs::Pairs};
 use crate::geometry::neighbours::Link;
-use crate::kernel::Kernel;
 use crate::kernel::pair_terms::PairTerms;
+use crate::kernel::sum::Kernel;
 use crate::kernel::tail::{MOST_TAIL_FUNCTIONS, Tail};
+use crate::kernel::term::Term;
 use crate::numerics::vector::scaled;
+use crate::prior::{pair_wells::PairWells, part::Prior};
+use crate::solver::dense::Dense;
 use crate::solver::equations::problem_size;
-use crate::solver::iterative::{Iterative, Structure};
+use crate::solver::iterative::posterior::Iterative;
+use crate::solver::iterative::structure::Structure;
+use crate::solver::posterior::Posterior;
+use crate::solver::problem::Problem;
 use crate::solver::rff::RandomFeatures;
 use crate::solver::subspace::Subspace;
-use crate::solver::{Dense, Posterior, Problem};
 use std::cell::Cell;
-use std::sync::{PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
 
 /// A factor of this order takes 1 GB and about half a minute.
 pub const MOST_DENSE_EQUATIONS: f64 = 16_000.0;
@@ -24,6 +31,13 @@ const WIDEST_DENSE_SEARCH: usize = 300;
 /// Exact products cost the square of this.
 const MOST_POINTS_OFF_GRID: usize = 2000;
 const SUBSPACE_WORKING_SET: usize = 24;
+
+#[derive(Clone)]
+pub struct Built {
+    pub kernel: Kernel,
+    priors: Vec<Arc<dyn Prior>>,
+    pairs: Option<Arc<Pairs>>,
+}
 
 struct Fit {
     kind: SolverKind,
@@ -85,10 +99,17 @@ impl Model {
         if diameter > 0.0 { (2.0 * diameter).log2().ceil().exp2() } else { 1.0 }
     }
 
-    pub(super) fn build_kernel(&self, settings: &Settings, links: &[Link], first: &[f64]) -> Result<Kernel> {
+    pub(super) fn build_kernel(&self, settings: &Settings, links: &[Link], first: &[f64]) -> Result<Built> {
         settings.solver.resources.reserve("the list of pairs", 64.0 * links.len() as f64, 0.0)?;
         let group = self.symmetry_group(settings)?;
-        let mut map = FeatureMap::new(&self.system, settings.features, links);
+        let pairs = (settings.features != FeatureKind::Cartesian).then(|| {
+            Arc::new(Pairs::new(&self.system, links, settings.features == FeatureKind::ScaledInverseDistance))
+        });
+        let block: Arc<dyn Block> = match &pairs {
+            Some(pairs) => pairs.clone(),
+            None => Arc::new(Cartesian::new(&self.system)),
+        };
+        let mut map = FeatureMap::new(&self.system, vec![block]);
         map.set_length_scales(&self.internal_length_scales(settings));
         let is_dense = settings.solver_kind.is_none_or(|kind| kind == SolverKind::Dense) && self.symmetries.is_empty();
         let (degree, length_unit) = (settings.tail_degree.filter(|_| is_dense), settings.units.length);
@@ -102,8 +123,19 @@ impl Model {
         let first = [first.to_vec()];
         let anchors = if self.anchors.is_empty() { &first } else { &self.anchors[..] };
         let anchors = anchors.iter().map(|x| map.point(x)).collect::<Result<Vec<_>>>()?;
-        let terms = PairTerms::new(&self.system, &map, &anchors, settings.prior, settings.pair_terms);
-        Ok(Kernel { map, profile: settings.profile, terms, noise: settings.noise, group, tail })
+        let (mut terms, mut priors) = (Vec::<Arc<dyn Term>>::new(), Vec::<Arc<dyn Prior>>::new());
+        if let Some(pairs) = &pairs {
+            match settings.prior {
+                PairPrior::Bonded => priors.push(Arc::new(PairWells::with_bonds(&self.system, pairs, &anchors))),
+                PairPrior::Repulsive => priors.push(Arc::new(PairWells::walls(pairs))),
+                PairPrior::None => {}
+            }
+            if settings.pair_terms {
+                terms.push(Arc::new(PairTerms::new(pairs.clone(), &anchors[0])));
+            }
+        }
+        let kernel = Kernel { map, profile: settings.profile, terms, noise: settings.noise, group, tail };
+        Ok(Built { kernel, priors, pairs })
     }
 
     /// Applies a change of settings, length scales or anchor that leaves the pairs as they are.
@@ -115,13 +147,21 @@ impl Model {
         Ok(())
     }
 
-    pub(crate) fn kernel(&self) -> Result<&Kernel> {
+    fn built(&self) -> Result<&Built> {
         self.kernel.as_ref().ok_or_else(|| wrong_state("model: has no observations yet; add one first"))
     }
 
+    pub(crate) fn kernel(&self) -> Result<&Kernel> {
+        Ok(&self.built()?.kernel)
+    }
+
+    pub(crate) fn pairs(&self) -> Option<&Pairs> {
+        self.kernel.as_ref()?.pairs.as_deref()
+    }
+
     pub(super) fn problem(&self) -> Result<Problem<'_>> {
-        let Self { system, observations, log, .. } = self;
-        Ok(Problem { system, kernel: self.kernel()?, observations, config: &self.settings.solver, log })
+        let (Self { system, observations, log, .. }, Built { kernel, priors, .. }) = (self, self.built()?);
+        Ok(Problem { system, kernel, priors, observations, config: &self.settings.solver, log })
     }
 
     pub(crate) fn solver_kind(&self) -> SolverKind {

@@ -11,7 +11,7 @@ mod fit;
 mod named;
 mod observe;
 mod predict;
-mod settings;
+pub(crate) mod settings;
 mod subspace;
 mod symmetry;
 mod train;
@@ -24,12 +24,11 @@ use crate::geometry::cell::Cell;
 use crate::geometry::neighbours::Link;
 use crate::geometry::symmetry::Symmetry;
 use crate::geometry::system::System;
-use crate::kernel::Kernel;
 use crate::kernel::tail::{HostTail, MOST_TAIL_FUNCTIONS};
 use crate::log::Log;
 use crate::numerics::vector::scaled;
 use crate::options::Options;
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 use crate::units::Units;
 pub(crate) use checkpoint::SavedModel;
 use fit::Fits;
@@ -72,7 +71,7 @@ pub struct Model {
     subset: Vec<usize>,
     negative_log_likelihood: Option<f64>,
     /// Present once there is an observation.
-    kernel: Option<Kernel>,
+    kernel: Option<fit::Built>,
     fits: Fits,
     pub(crate) log: Log,
 }
@@ -130,7 +129,7 @@ impl Model {
     pub fn set_fixed(&mut self, fixed: &[bool]) -> Result<()> {
         self.require_empty("fixed")?;
         let has_axis_scales =
-            self.length_scales.len() > 1 && self.settings.features == crate::features::map::FeatureKind::Cartesian;
+            self.length_scales.len() > 1 && self.settings.features == crate::model::settings::FeatureKind::Cartesian;
         if has_axis_scales || !(self.symmetries.is_empty() && self.grid.bounds.is_empty() && self.grid.points.len() < 2)
         {
             return Err(wrong_state("fixed: must be set before a symmetry, a grid or a length scale per axis"));
@@ -187,10 +186,5 @@ impl Model {
 
     pub(crate) fn units(&self) -> Units {
         self.settings.units
-    }
-
-    #[cfg(test)]
-    pub(crate) fn solver_config(&self) -> &crate::solver::Config {
-        &self.settings.solver
     }
 }

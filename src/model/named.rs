@@ -7,7 +7,7 @@ use crate::error::{Result, invalid, wrong_state};
 use crate::geometry::cell::Cell;
 use crate::numerics::vector::scaled;
 use crate::options::Value;
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 use crate::solver::rff::wave_count;
 
 const RESULTS: &[&str] = &[
@@ -79,7 +79,7 @@ impl Model {
         let mut links = self.links.clone();
         if (settings.features, settings.cutoff) != (self.settings.features, self.settings.cutoff)
             || !self.symmetries.is_empty()
-            || self.kernel.as_ref().is_some_and(|kernel| !kernel.group.is_empty())
+            || self.kernel.as_ref().is_some_and(|built| !built.kernel.group.is_empty())
         {
             links.clear();
             for observation in &self.observations {

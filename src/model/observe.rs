@@ -3,11 +3,11 @@
 use super::fit::Fits;
 use super::{Model, Settings};
 use crate::error::{Result, check_finite, check_length, check_vector, invalid};
-use crate::features::map::FeatureKind;
 use crate::geometry::cell::position;
 use crate::geometry::neighbours::{Link, extended_links, links_within};
+use crate::model::settings::FeatureKind;
 use crate::numerics::vector::{argmin, dot, scaled};
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 
 /// What is known at one geometry. At least the energy or one gradient component must be.
 #[derive(Clone, Copy, Debug, Default)]

@@ -1,21 +1,17 @@
 //! The model's options, and their typed form in eV and Å.
 
 use crate::error::{Result, invalid};
-use crate::features::map::FeatureKind;
 use crate::geometry::metric::Metric;
 use crate::geometry::system::System;
-use crate::kernel::Noise;
-use crate::kernel::pair_terms::PairPrior;
 use crate::kernel::profile::Profile;
+use crate::kernel::sum::Noise;
 use crate::numerics::cg::Limits;
 use crate::numerics::interpolation::Scheme;
 use crate::numerics::resources::Resources;
 use crate::numerics::vector::scaled;
 use crate::options::{Options, Spec, choice, flag, int, real};
-use crate::solver::iterative::Structure;
-use crate::solver::iterative::grid::GridSettings;
-use crate::solver::iterative::laplace::Counts;
-use crate::solver::{Config, Variance};
+use crate::solver::iterative::structure::Structure;
+use crate::solver::problem::{Config, Counts, GridSettings, Variance};
 use crate::units::{Dimension, ENERGY_UNITS, LENGTH_UNITS, Units};
 
 /// Where a default depends on the system or on another option, `Settings::new` overrides the one here.
@@ -64,6 +60,20 @@ pub enum SolverKind {
     Rff,
     Iterative(Structure),
     Subspace,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum FeatureKind {
+    Cartesian,
+    InverseDistance,
+    ScaledInverseDistance,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum PairPrior {
+    None,
+    Repulsive,
+    Bonded,
 }
 
 const SOLVERS: &[(&str, SolverKind)] = &[

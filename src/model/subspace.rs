@@ -4,7 +4,7 @@ use super::Model;
 use crate::error::{Result, invalid, wrong_state};
 use crate::numerics::dense::{add_lower_product, from_columns, symmetric_eigen};
 use crate::numerics::vector::{add_scaled, argmax, dot, scaled};
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 use faer::Mat;
 
 /// Orthonormal directions in the host's coordinates. A model that has some works on the coordinates along them.

@@ -2,8 +2,8 @@
 
 use super::{Model, Settings};
 use crate::error::{Result, invalid};
-use crate::features::map::FeatureKind;
 use crate::geometry::symmetry::{Group, LARGEST_GROUP, Symmetry};
+use crate::model::settings::FeatureKind;
 
 impl Model {
     /// Averages the kernel over the group that `generators` generate; none removes the symmetry.

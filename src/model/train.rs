@@ -2,14 +2,14 @@
 
 use super::Model;
 use crate::error::{Error, Result, invalid};
-use crate::kernel::Kernel;
+use crate::kernel::sum::Kernel;
 use crate::numerics::fps::{farthest_points, nearest_to_beads};
 use crate::numerics::scg::{self, Limits};
 use crate::numerics::vector::{argmin, distance};
 use crate::options::Value;
-use crate::solver::Problem;
-use crate::solver::equations::Observation;
 use crate::solver::likelihood::{Evidence, dense_evidence};
+use crate::solver::observation::Observation;
+use crate::solver::problem::Problem;
 
 /// Independent normal priors on the logarithms of the length scales, then of the noises if they are trained.
 pub(super) struct Hyperprior {

@@ -6,9 +6,9 @@ use crate::error::{Error, Result};
 use crate::numerics::dense::{symmetric_eigen, times_vector};
 use crate::numerics::random::Random;
 use crate::numerics::vector::{dot, largest_magnitude, scaled, sum};
-use crate::solver::Problem;
 use crate::solver::equations::problem_size;
 use crate::solver::iterative::stochastic::{Parameter, Score, score};
+use crate::solver::problem::Problem;
 
 /// Up to this many equations the exact likelihood is quicker than probing.
 const MOST_FACTORED_EQUATIONS: f64 = 2000.0;

@@ -4,8 +4,8 @@ use super::settings::SolverKind;
 use super::{Model, Settings};
 use crate::error::{Result, invalid};
 use crate::kernel::profile::Profile;
-use crate::solver::equations::Observation;
-use crate::solver::iterative::Structure;
+use crate::solver::iterative::structure::Structure;
+use crate::solver::observation::Observation;
 
 const SKI: Option<SolverKind> = Some(SolverKind::Iterative(Structure::Grid));
 /// As a fraction of a spline's reach, which is at least twice the diameter of the data and the grid.
@@ -47,7 +47,7 @@ impl Model {
         let (settings, refuse) =
             (&self.settings, |cause: &str| Err(invalid("solver", format!("{} {cause}", kind.name()))));
         let is_gridded = matches!(kind, SolverKind::Iterative(Structure::Grid | Structure::Product));
-        if is_gridded && (self.kernel()?.map.has_pairs() || !self.symmetries.is_empty()) {
+        if is_gridded && (self.pairs().is_some() || !self.symmetries.is_empty()) {
             return refuse("needs Cartesian features and no symmetry");
         }
         if kind == SolverKind::Rff && settings.profile.is_spline() {

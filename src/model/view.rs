@@ -4,7 +4,7 @@ use super::Model;
 use super::settings::SolverKind;
 use crate::error::{Result, invalid};
 use crate::options::Value;
-use crate::solver::iterative::Structure;
+use crate::solver::iterative::structure::Structure;
 
 impl Model {
     /// Refuses what is tied to the host's own coordinates, and so cannot pass to a view.

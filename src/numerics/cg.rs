@@ -8,7 +8,7 @@ use faer::{Mat, MatRef};
 
 pub type Linear<'a> = &'a dyn Fn(MatRef<f64>) -> Mat<f64>;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Limits {
     /// On the residual, relative to the right-hand side.
     pub tolerance: f64,

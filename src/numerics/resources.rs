@@ -8,7 +8,7 @@ const MEGABYTE: f64 = 1024.0 * 1024.0;
 /// Room for the packing buffers of matrix products and for small temporaries.
 const WORKSPACE_BYTES: f64 = 96.0 * MEGABYTE;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Resources {
     pub threads: usize,
     pub memory_limit_mb: f64,

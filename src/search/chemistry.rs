@@ -18,14 +18,14 @@ const MOST_HALF_BONDS: usize = 800;
 
 /// How much each pair of the model looks like a bond that is half made or half broken.
 fn half_bond_weights(context: Context, distances: &[f64]) -> Result<Vec<f64>> {
-    let (system, map) = (context.system(), &context.model.kernel()?.map);
+    let (system, Some(map)) = (context.system(), context.model.pairs()) else { return Ok(Vec::new()) };
     let stretch = |f: usize| distances[f] / map.bond_lengths[f];
     let mut neighbours = vec![Vec::new(); system.numbers.len()];
     for (_, pair) in map.pairs.iter().enumerate().filter(|&(f, _)| stretch(f) < BONDED) {
         neighbours[pair.first as usize].push(pair.second);
         neighbours[pair.second as usize].push(pair.first);
     }
-    let weight = |(f, pair): (usize, &crate::features::map::Pair)| {
+    let weight = |(f, pair): (usize, &crate::features::pairs::Pair)| {
         let (first, second) = (pair.first as usize, pair.second as usize);
         if is_metal(system.numbers[first]) && is_metal(system.numbers[second]) {
             return 0.0;
@@ -48,8 +48,8 @@ pub fn reaction_directions(context: Context, x: &[f64], count: usize) -> Result<
     ranked.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
     for &f in ranked.iter().take(MOST_HALF_BONDS) {
         stretches.push(vec![0.0; map.dimension()]);
-        map.pairs[f]
-            .spread(point.directions[f].map(|e| e * weights[f].sqrt()), stretches.last_mut().expect("just pushed"));
+        let pair = &context.model.pairs().expect("only pairs have weights").pairs[f];
+        pair.spread(pair.measure(x)?.1.map(|e| e * weights[f].sqrt()), stretches.last_mut().expect("just pushed"));
     }
     let spectrum = match stretches.first() {
         Some(strongest) => Spectrum::at(context, x, &[strongest])?,

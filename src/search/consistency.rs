@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::geometry::system::System;
 use crate::numerics::vector::{difference, dot, norm};
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 use crate::units::{BOHR, HARTREE};
 use serde::{Deserialize, Serialize};
 

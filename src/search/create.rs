@@ -9,10 +9,10 @@ use super::surrogate::Surrogate;
 use super::task::Task;
 use super::{Search, State};
 use crate::error::{Result, check_vector, invalid};
-use crate::features::map::FeatureKind;
 use crate::geometry::rigid::rigid_motions;
 use crate::log::Log;
 use crate::model::Model;
+use crate::model::settings::FeatureKind;
 use crate::numerics::vector::{difference, normalise, project_out, scaled};
 use crate::options::Options;
 

@@ -25,7 +25,7 @@ use crate::log::Log;
 use crate::model::Model;
 use crate::numerics::vector::{scaled, sum};
 use crate::options::Options;
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 use consistency::Consistency;
 pub use proxy::Proxy;
 use serde::{Deserialize, Serialize};

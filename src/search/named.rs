@@ -6,7 +6,7 @@ use super::task::{Stop, Task};
 use crate::error::{Result, invalid, unknown_name, wrong_state};
 use crate::numerics::vector::scaled;
 use crate::options::Value;
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 
 const RESULTS: &[&str] = &[
     "task",

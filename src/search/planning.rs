@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::geometry::rigid::rigid_motions;
 use crate::numerics::random::Random;
 use crate::numerics::vector::{argmax, difference, dot, norm};
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 
 /// Plans in a row that ask only for points already known, before the search is called stalled.
 const MOST_FREE_PLANS: usize = 200;

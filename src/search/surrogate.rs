@@ -1,11 +1,11 @@
 //! The model inside a search: it keeps every observation, and fits a bounded working set of them.
 
 use crate::error::Result;
-use crate::features::map::FeatureKind;
 use crate::model::Model;
+use crate::model::settings::FeatureKind;
 use crate::numerics::fps::nearest_to_beads;
 use crate::numerics::vector::{argmin, difference, distance, norm, project_out};
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 
 #[derive(Clone)]
 pub struct Surrogate {

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::geometry::space::Space;
 use crate::geometry::system::System;
 use crate::model::Model;
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
 use serde::{Deserialize, Serialize};
 
 /// Why a search ended. None of these is an error.

@@ -51,11 +51,10 @@ impl<'a> Region<'a> {
         context.space().confine(origin, &mut tilt);
         let force = Norm::LargestAtom.of(context.system(), context.gradient(index));
         let tether = TETHER * force * force.min(1.0) / radius;
-        let trusted_variance =
-            match context.model.kernel()?.map.has_pairs() && context.model.solver_kind().name() == "dense" {
-                true => Some(TRUSTED_DEVIATION.powi(2) + 10.0 * energy_variance(context, origin)?),
-                false => None,
-            };
+        let trusted_variance = match context.model.pairs().is_some() && context.model.solver_kind().name() == "dense" {
+            true => Some(TRUSTED_DEVIATION.powi(2) + 10.0 * energy_variance(context, origin)?),
+            false => None,
+        };
         Ok(Self {
             context,
             origin,
@@ -248,8 +247,7 @@ pub fn continuation(spectrum: &Spectrum, mode: &mut Vec<f64>) -> usize {
 
 /// Empty for Cartesian features.
 pub fn pair_distances(context: Context, x: &[f64]) -> Result<Vec<f64>> {
-    let map = &context.model.kernel()?.map;
-    Ok(if map.has_pairs() { map.point(x)?.q } else { Vec::new() })
+    context.model.pairs().map_or(Ok(Vec::new()), |pairs| pairs.distances(x))
 }
 
 /// The logarithm of the largest factor by which any distance differs.

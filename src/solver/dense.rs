@@ -2,14 +2,16 @@
 //! With a Fourier basis it is the dual form of random features.
 
 use super::equations::{Equations, problem_size};
+use super::expansion::Expansion;
 use super::fourier::{FourierBasis, Waves};
 use super::mean::{Mean, MeanFunction};
+use super::posterior::{Posterior, likeliest_variance};
+use super::problem::Problem;
 use super::tail::{self, TailFit, TailedMean};
-use super::{Posterior, Problem, likeliest_variance};
 use crate::error::Result;
 
-use crate::kernel::covariance::Parts;
 use crate::kernel::site::{Site, row_count};
+use crate::kernel::sum::Parts;
 use crate::numerics::cholesky::{Cholesky, PANEL_ROWS};
 use crate::numerics::dense::{add_product, column, column_mut};
 use crate::numerics::vector::{add_scaled, dot};
@@ -45,7 +47,7 @@ impl Dense {
     }
 
     fn parts(&self) -> Parts {
-        if self.basis.is_some() { Parts::PairTermsOnly } else { Parts::All }
+        if self.basis.is_some() { Parts::WithoutRadial } else { Parts::All }
     }
 
     /// Adds the inner products of `design` with the features of every equation held.
@@ -95,15 +97,16 @@ impl Posterior for Dense {
         }
         self.signal_variance = likeliest_variance(dot(&weights, &weights), weights.len());
         self.factor.backward(column_mut(&mut weights));
-        self.mean.kernel_part = Mean::fold(kernel, self.parts(), &self.equations.sites, &weights, constant);
+        let mut expansion = Expansion::of(kernel, self.parts(), &self.equations.sites, &weights);
         if let Some(basis) = &self.basis {
             let (mut by_wave, mut rest) = (vec![0.0; waves], &weights[..]);
             for design in &self.designs {
                 add_product(column_mut(&mut by_wave), 1.0, design.as_ref(), column(&rest[..design.ncols()]));
                 rest = &rest[design.ncols()..];
             }
-            self.mean.kernel_part.waves = Some(Waves { basis: basis.clone(), weights: by_wave });
+            expansion.waves = Some(Waves { basis: basis.clone(), weights: by_wave });
         }
+        self.mean.kernel_part = Mean::new(problem.priors, constant, expansion);
         Ok(())
     }
 
@@ -187,7 +190,7 @@ mod tests {
                 values[0] = mean.evaluate(kernel, &x, Some(&mut values[1..]), &mut Default::default()).unwrap();
                 values
             };
-            let mut expected = values(&Mean { constant, ..Mean::prior(kernel) });
+            let mut expected = values(&Mean::new(problem.priors, constant, Expansion::default()));
             add_product(column_mut(&mut expected), 1.0, influence.transpose(), column(&targets));
             assert_close(&values(&dense.mean.kernel_part), &expected, 1e-8);
 

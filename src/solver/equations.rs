@@ -1,69 +1,19 @@
 //! Observations as linear equations: a site for each, and right-hand sides with the prior taken off.
 
+use super::expansion::Expansion;
 use super::mean::{Mean, MeanFunction};
-use super::{Config, Problem};
+use super::observation::Observation;
+use super::problem::{Config, Problem};
 use crate::error::Result;
 use crate::geometry::rigid::{pinning_coordinates, rigid_motions};
-
-use crate::kernel::Kernel;
 use crate::kernel::site::Site;
-use crate::numerics::vector::{difference, project_out};
-use serde::{Deserialize, Serialize};
+use crate::kernel::sum::Kernel;
+use crate::numerics::vector::{add_scaled, project_out};
+use crate::prior::level::Level;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Observation {
-    /// Every coordinate, unwrapped.
-    pub x: Vec<f64>,
-    pub energy: Option<f64>,
-    /// Over the free coordinates, or empty.
-    pub gradient: Vec<f64>,
-    /// The free coordinates whose derivative is known, rising; `None` if all of `gradient` is.
-    pub known: Option<Vec<usize>>,
-}
-
-impl Observation {
-    pub fn is_complete(&self) -> bool {
-        self.energy.is_some() && !self.gradient.is_empty() && self.known.is_none()
-    }
-
-    /// Numbered as a site's rows.
-    pub fn rows(&self) -> Vec<usize> {
-        let derivatives = self.known.clone().unwrap_or_else(|| (0..self.gradient.len()).collect());
-        self.energy.map(|_| 0).into_iter().chain(derivatives.into_iter().map(|slot| slot + 1)).collect()
-    }
-
-    /// An upper bound on the equations that it gives.
-    pub fn size(&self) -> usize {
-        usize::from(self.energy.is_some()) + self.known.as_ref().map_or(self.gradient.len(), Vec::len)
-    }
-}
-
-/// Tracks the energies, less the prior, that fix the constant mean.
-#[derive(Clone, Copy, Default)]
-pub struct Level {
-    /// Subtracted first, since totals such as −7301.29 eV would cost digits.
-    pub reference: f64,
-    highest: f64,
-    sum: f64,
-    count: usize,
-}
-
-impl Level {
-    /// Records an energy and returns it relative to the reference.
-    pub fn record(&mut self, energy: f64) -> f64 {
-        if self.count == 0 {
-            self.reference = energy;
-        }
-        let relative = energy - self.reference;
-        (self.highest, self.sum, self.count) = (self.highest.max(relative), self.sum + relative, self.count + 1);
-        relative
-    }
-
-    /// The constant mean, relative to the reference.
-    pub fn constant(&self, config: &Config) -> f64 {
-        config.prior_offset.map_or(self.sum / self.count.max(1) as f64, |offset| self.highest + offset)
-    }
-}
+/// A site holds about this many numbers per feature, and this many besides.
+const NUMBERS_PER_FEATURE: usize = 9;
+const NUMBERS_PER_SITE: usize = 40;
 
 #[derive(Default)]
 pub struct Equations {
@@ -85,27 +35,17 @@ impl Equations {
         problem.observations[self.sites.len()..].iter().try_for_each(|observation| self.push(problem, observation))
     }
 
-    pub fn push(&mut self, Problem { system, kernel, .. }: Problem, observation: &Observation) -> Result<()> {
+    pub fn push(&mut self, problem: Problem, observation: &Observation) -> Result<()> {
         let (mut rows, mut gradient) = (observation.rows(), observation.gradient.clone());
-        if hides_rigid_motions(kernel, observation) {
-            // Distances cannot see rigid motions, whose rows would make the matrix singular.
-            let motions = rigid_motions(system, &observation.x);
+        if hides_rigid_motions(problem.kernel, observation) {
+            // The features cannot see rigid motions, whose rows would make the matrix singular.
+            let motions = rigid_motions(problem.system, &observation.x);
             project_out(&mut gradient, &motions);
             let pinned = if self.keeps_rigid_rows { Vec::new() } else { pinning_coordinates(&motions) };
             rows.retain(|&row| row == 0 || !pinned.contains(&(row - 1)));
         }
-        let site = Site::new(kernel, &observation.x, rows)?;
-        let mut prior_gradient = vec![0.0; kernel.map.dimension()];
-        let prior_energy =
-            Mean::prior(kernel).evaluate(kernel, &observation.x, Some(&mut prior_gradient), &mut Default::default())?;
-        gradient = difference(&gradient, &prior_gradient);
-        for &row in &site.rows {
-            self.values.push(match observation.energy {
-                Some(energy) if row == 0 => self.level.record(energy - prior_energy),
-                _ => gradient[row - 1],
-            });
-        }
-        self.sites.push(site);
+        self.values.extend(less_prior(problem, observation, gradient, &rows, &mut self.level)?);
+        self.sites.push(Site::new(problem.kernel, &observation.x, rows)?);
         Ok(())
     }
 
@@ -116,27 +56,45 @@ impl Equations {
 
     /// The right-hand side, and the constant mean that was taken off it.
     pub fn targets(&self, config: &Config) -> (Vec<f64>, f64) {
-        let constant = self.level.constant(config);
+        let constant = self.level.constant(config.prior_offset);
         let targets =
             self.rows().zip(&self.values).map(|(row, value)| if row == 0 { value - constant } else { *value });
         (targets.collect(), self.level.reference + constant)
     }
 }
 
+/// The values of an observation's `rows`, with its gradient replaced by `gradient`, less the prior.
+fn less_prior(
+    Problem { kernel, priors, .. }: Problem,
+    observation: &Observation,
+    mut gradient: Vec<f64>,
+    rows: &[usize],
+    level: &mut Level,
+) -> Result<Vec<f64>> {
+    let mut prior_energy = 0.0;
+    if !priors.is_empty() {
+        let (prior, mut slopes) = (Mean::new(priors, 0.0, Expansion::default()), vec![0.0; kernel.map.dimension()]);
+        prior_energy = prior.evaluate(kernel, &observation.x, Some(&mut slopes), &mut Default::default())?;
+        add_scaled(&mut gradient, -1.0, &slopes);
+    }
+    let value = |&row: &usize| match observation.energy {
+        Some(energy) if row == 0 => level.record(energy - prior_energy),
+        _ => gradient[row - 1],
+    };
+    Ok(rows.iter().map(value).collect())
+}
+
 /// Upper bounds on the equations of a problem, and on the numbers that its sites hold.
 pub fn problem_size(problem: Problem) -> (f64, f64) {
     let equations: usize = problem.observations.iter().map(Observation::size).sum();
     let (map, images) = (&problem.kernel.map, problem.kernel.group.len());
-    let per_site =
-        (1 + images) * (9 * map.len() + 40) + images * map.dimension() * (1 + problem.kernel.terms.shared_count());
-    (
-        equations as f64,
-        (problem.observations.len() * per_site + equations * (3 + problem.kernel.terms.shared_count())) as f64,
-    )
+    let per_site = (1 + images) * (NUMBERS_PER_FEATURE * map.len() + NUMBERS_PER_SITE)
+        + images * map.dimension() * (1 + problem.kernel.shared_count());
+    (equations as f64, (problem.observations.len() * per_site + equations * (3 + problem.kernel.shared_count())) as f64)
 }
 
 fn hides_rigid_motions(kernel: &Kernel, observation: &Observation) -> bool {
-    kernel.map.has_pairs() && observation.known.is_none() && !observation.gradient.is_empty()
+    kernel.map.is_invariant() && observation.known.is_none() && !observation.gradient.is_empty()
 }
 
 /// The exact number of equations.
@@ -147,20 +105,15 @@ pub fn row_total(Problem { system, kernel, observations, .. }: Problem) -> usize
 
 /// For Cartesian features, which need no sites: whether each equation is an energy, the right-hand side, and
 /// the constant mean that was taken off it.
-pub fn plain_targets(problem: Problem) -> (Vec<bool>, Vec<f64>, f64) {
+pub fn plain_targets(problem: Problem) -> Result<(Vec<bool>, Vec<f64>, f64)> {
+    debug_assert!(problem.priors.is_empty(), "the means of grids have no prior to add back");
     let (mut level, mut is_energy, mut targets) = (Level::default(), Vec::new(), Vec::new());
     for observation in problem.observations {
-        for row in observation.rows() {
-            is_energy.push(row == 0);
-            targets.push(
-                observation
-                    .energy
-                    .filter(|_| row == 0)
-                    .map_or_else(|| observation.gradient[row - 1], |energy| level.record(energy)),
-            );
-        }
+        let rows = observation.rows();
+        is_energy.extend(rows.iter().map(|&row| row == 0));
+        targets.extend(less_prior(problem, observation, observation.gradient.clone(), &rows, &mut level)?);
     }
-    let constant = level.constant(problem.config);
+    let constant = level.constant(problem.config.prior_offset);
     targets.iter_mut().zip(&is_energy).for_each(|(target, &is_energy)| *target -= constant * f64::from(is_energy));
-    (is_energy, targets, level.reference + constant)
+    Ok((is_energy, targets, level.reference + constant))
 }

@@ -1,22 +1,33 @@
 //! Small problems for the solvers' tests.
 
-use super::equations::{Equations, Observation};
-use super::{Config, Posterior, Problem};
-use crate::features::map::{FeatureKind, FeatureMap};
+use super::equations::Equations;
+use super::observation::Observation;
+use super::posterior::Posterior;
+use super::problem::{Config, GridSettings, Problem, Variance};
+use crate::features::block::Block;
+use crate::features::cartesian::Cartesian;
+use crate::features::map::FeatureMap;
+use crate::features::pairs::Pairs;
 use crate::geometry::neighbours::extended_links;
 use crate::geometry::symmetry::{Group, Symmetry};
 use crate::geometry::system::System;
-use crate::kernel::pair_terms::{PairPrior, PairTerms};
+use crate::kernel::pair_terms::PairTerms;
 use crate::kernel::profile::Profile;
-use crate::kernel::{Kernel, Noise};
+use crate::kernel::sum::{Kernel, Noise};
 use crate::log::Log;
-use crate::model::Model;
+use crate::numerics::cg::Limits;
+use crate::numerics::interpolation::Scheme;
 use crate::numerics::random::Random;
+use crate::numerics::resources::Resources;
 use crate::numerics::vector::{difference, distance, norm, scaled, sum};
+use crate::prior::pair_wells::PairWells;
+use crate::prior::part::Prior;
+use std::sync::Arc;
 
 pub struct Fixture {
     pub system: System,
     pub kernel: Kernel,
+    priors: Vec<Arc<dyn Prior>>,
     pub observations: Vec<Observation>,
     pub config: Config,
     log: Log,
@@ -28,7 +39,7 @@ impl Fixture {
         let mut system = System::atoms(&[6, 8, 1, 1]).unwrap();
         system.fix(&std::array::from_fn::<_, 12, _>(|i| i == 4)).unwrap();
         let centre = [0.0, 0.0, 0.1, 1.2, 0.0, 0.0, -0.6, 0.9, 0.0, -0.6, -0.9, 0.3];
-        Self::around(system, FeatureKind::ScaledInverseDistance, profile, &centre, 0.1, count)
+        Self::around(system, profile, &centre, 0.1, count)
     }
 
     /// Its two hydrogens are alike.
@@ -40,18 +51,11 @@ impl Fixture {
     }
 
     pub fn plane(profile: Profile, count: usize) -> Self {
-        Self::around(System::cartesian(2).unwrap(), FeatureKind::Cartesian, profile, &[0.0; 2], 1.0, count)
+        Self::around(System::cartesian(2).unwrap(), profile, &[0.0; 2], 1.0, count)
     }
 
     /// The values are noise: algebra does not care. The second observation is an energy and the third is partial.
-    pub fn around(
-        system: System,
-        kind: FeatureKind,
-        profile: Profile,
-        centre: &[f64],
-        spread: f64,
-        count: usize,
-    ) -> Self {
+    pub fn around(system: System, profile: Profile, centre: &[f64], spread: f64, count: usize) -> Self {
         let mut random = Random::new(5, 0);
         let free = system.free.len();
         let observe = |index| Observation {
@@ -61,24 +65,45 @@ impl Fixture {
             known: (index == 2).then(|| vec![1]),
         };
         let observations = (0..count).map(observe).collect();
-        let map =
-            FeatureMap::new(&system, kind, &extended_links(&system, &[], centre, None).unwrap().unwrap_or_default());
-        let terms = PairTerms::new(&system, &map, &[map.point(centre).unwrap()], PairPrior::Bonded, true);
-        let kernel = Kernel {
-            map,
+        let links = extended_links(&system, &[], centre, None).unwrap().unwrap_or_default();
+        let pairs = Arc::new(Pairs::new(&system, &links, true));
+        let block: Arc<dyn Block> = if system.has_atoms() { pairs.clone() } else { Arc::new(Cartesian::new(&system)) };
+        let mut kernel = Kernel {
+            map: FeatureMap::new(&system, vec![block]),
             profile,
-            terms,
+            terms: Vec::new(),
             noise: Noise { energy: 1e-4, gradient: 3e-4 },
             group: Group::default(),
             tail: Default::default(),
         };
-        let config = Model::cartesian(1).unwrap().solver_config().clone();
-        Self { system, kernel, observations, config, log: Log::default() }
+        let (anchor, mut priors) = ([kernel.map.point(centre).unwrap()], Vec::<Arc<dyn Prior>>::new());
+        if system.has_atoms() {
+            priors.push(Arc::new(PairWells::with_bonds(&system, &pairs, &anchor)));
+            kernel.terms.push(Arc::new(PairTerms::new(pairs, &anchor[0])));
+        }
+        let config = Config {
+            resources: Resources { threads: 1, memory_limit_mb: 4096.0 },
+            prior_offset: None,
+            signal_variance: None,
+            may_raise_noise: false,
+            seed: 42,
+            rff_features: 0,
+            stepwise: false,
+            cg: Limits { tolerance: 1e-6, iterations: 5000, weighted: false },
+            preconditioner_rank: None,
+            pivoted_only: false,
+            probes: 16,
+            variance: Variance::Exact,
+            grid: GridSettings { bounds: Vec::new(), points: Vec::new(), scheme: Scheme::Quintic },
+            skip_rank: 150,
+            counts: None,
+        };
+        Self { system, kernel, priors, observations, config, log: Log::default() }
     }
 
     pub fn problem(&self) -> Problem<'_> {
-        let Self { system, kernel, observations, config, log } = self;
-        Problem { system, kernel, observations, config, log }
+        let Self { system, kernel, priors, observations, config, log } = self;
+        Problem { system, kernel, priors, observations, config, log }
     }
 
     pub fn equations(&self) -> Equations {

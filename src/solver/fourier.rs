@@ -1,8 +1,8 @@
 //! Random Fourier features z = √(2/m) cos(w·u + b), whose inner products approach the radial profile.
 
 use crate::features::map::{FeatureMap, Point};
-use crate::kernel::Kernel;
 use crate::kernel::site::{Site, row_count};
+use crate::kernel::sum::Kernel;
 use crate::numerics::random::Random;
 use crate::numerics::resources::{for_each, row_bands};
 use crate::numerics::simd::{self, vectorised};
@@ -62,20 +62,13 @@ impl FourierBasis {
     /// The gradient of every wave's angle: a row per wave.
     fn angle_gradients(&self, map: &FeatureMap, point: &Point) -> Mat<f64> {
         let mut gradients = Mat::zeros(self.len(), map.dimension());
-        vectorised(
-            #[inline(always)]
-            || {
-                for (f, frequencies) in self.frequencies.chunks_exact(self.len()).enumerate() {
-                    let Some(pair) = map.pairs.get(f) else {
-                        simd::add_scaled(gradients.col_as_slice_mut(f), point.slope[f], frequencies);
-                        continue;
-                    };
-                    for (slot, e) in pair.row(point.directions[f]) {
-                        simd::add_scaled(gradients.col_as_slice_mut(slot), e * point.slope[f], frequencies);
-                    }
-                }
-            },
-        );
+        map.each_entry(point, |f, slot, entry| {
+            let frequencies = &self.frequencies[f * self.len()..][..self.len()];
+            vectorised(
+                #[inline(always)]
+                || simd::add_scaled(gradients.col_as_slice_mut(slot), entry * point.slope[f], frequencies),
+            );
+        });
         gradients
     }
 
@@ -152,8 +145,8 @@ impl Waves {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::covariance::Parts;
     use crate::kernel::profile::SMOOTH_PROFILES;
+    use crate::kernel::sum::Parts;
     use crate::numerics::dense::product;
     use crate::solver::fixtures::Fixture;
 

@@ -1,9 +1,11 @@
 //! The marginal likelihood and its analytic gradient, by dense algebra.
 
 use super::equations::{Equations, problem_size};
-use super::{Problem, likeliest_variance, tail};
+use super::posterior::likeliest_variance;
+use super::problem::Problem;
+use super::tail;
 use crate::error::{Error, Result};
-use crate::kernel::covariance::Parts;
+use crate::kernel::sum::Parts;
 use crate::numerics::dense::{add_lower_product, column, product};
 use crate::numerics::vector::{dot, scaled};
 use faer::Side;

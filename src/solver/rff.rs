@@ -2,18 +2,20 @@
 //! and from then on by normal equations whose size does not depend on the data.
 
 use super::dense::Dense;
-use super::equations::{Equations, Level};
+use super::equations::Equations;
+use super::expansion::Expansion;
 use super::fourier::{FourierBasis, Waves, design_of};
 use super::mean::{Mean, MeanFunction};
-use super::{Posterior, Problem, likeliest_variance};
+use super::posterior::{Posterior, likeliest_variance};
+use super::problem::Problem;
 use crate::error::Result;
-use crate::kernel::Kernel;
-use crate::kernel::pair_terms::{POWERS, decay, powers};
 use crate::kernel::site::Site;
+use crate::kernel::sum::Kernel;
 use crate::numerics::cholesky::{Cholesky, PANEL_ROWS};
 use crate::numerics::dense::{add_lower_product, add_product, from_columns, times_vector};
 use crate::numerics::resources::{even_parts, for_each, row_bands};
-use crate::numerics::vector::{dot, scale, sum};
+use crate::numerics::vector::{dot, scale};
+use crate::prior::level::Level;
 use faer::Mat;
 use std::sync::Arc;
 
@@ -26,9 +28,9 @@ pub fn wave_count(problem: Problem, equations: usize) -> usize {
     }
 }
 
-/// The pair terms are finitely many, so they join the waves as exact features.
+/// The other terms have finitely many functions, so they join the waves as exact features.
 fn term_count(kernel: &Kernel) -> usize {
-    if kernel.terms.learned { POWERS * kernel.map.len() + kernel.terms.shared_count() } else { 0 }
+    kernel.terms.iter().map(|term| term.own_count()).sum::<usize>() + kernel.shared_count()
 }
 
 #[derive(Default)]
@@ -117,25 +119,19 @@ impl Primal {
         unknowns as f64 * (1.5 * unknowns as f64 + (4 * PANEL_ROWS + problem.kernel.map.dimension()) as f64)
     }
 
-    /// A column per row of the sites: waves, each pair's own terms, then the shared terms.
+    /// A column per row of the sites: waves, each term's own functions, then the shared ones.
     fn design(&self, kernel: &Kernel, sites: &[Site], threads: usize) -> Mat<f64> {
-        let (map, waves, deviations) = (&kernel.map, self.basis.len(), kernel.terms.own_variance.map(f64::sqrt));
-        design_of(kernel, sites, waves + term_count(kernel), threads, |site| {
-            let mut design = self.basis.columns(map, site, term_count(kernel));
-            for (f, pair) in map.pairs.iter().enumerate().filter(|_| kernel.terms.learned) {
-                for (m, power) in powers(site.point.closeness[f]).into_iter().enumerate() {
-                    let value = deviations[m] * power;
-                    let derivatives =
-                        pair.row(site.point.directions[f]).map(|(slot, e)| (1 + slot, -decay(m) * value * e));
-                    for (row, entry) in derivatives.chain([(0, value)]) {
-                        if let Ok(j) = site.rows.binary_search(&row) {
-                            design[(waves + m * map.len() + f, j)] = entry;
-                        }
+        design_of(kernel, sites, self.basis.len() + term_count(kernel), threads, |site| {
+            let (mut design, mut first) = (self.basis.columns(&kernel.map, site, term_count(kernel)), self.basis.len());
+            for term in &kernel.terms {
+                term.each_own_entry(&site.point, &mut |function, row, entry| {
+                    if let Ok(j) = site.rows.binary_search(&row) {
+                        design[(first + function, j)] = entry;
                     }
-                }
+                });
+                first += term.own_count();
             }
-            let first_shared = design.nrows() - site.shared.ncols();
-            design.as_mut().get_mut(first_shared.., ..).copy_from(site.shared.transpose());
+            design.as_mut().get_mut(first.., ..).copy_from(site.shared.transpose());
             design
         })
     }
@@ -164,18 +160,15 @@ impl Primal {
         self.equations += design.ncols();
     }
 
-    fn fold(&self, kernel: &Kernel, mut weights: Vec<f64>, constant: f64) -> Mean {
-        let mut mean = Mean { constant, ..Mean::prior(kernel) };
-        let by_term = weights.split_off(self.basis.len());
-        if kernel.terms.learned {
-            let (own, shared) = by_term.split_at(POWERS * kernel.map.len());
-            for (m, row) in mean.terms.iter_mut().enumerate() {
-                *row = sum(row, kernel.terms.own_variance[m].sqrt(), &own[m * kernel.map.len()..]);
-            }
-            mean.constant += kernel.terms.fold_shared(&kernel.map, shared, &mut mean.terms);
+    fn expansion(&self, kernel: &Kernel, weights: &[f64]) -> Expansion {
+        let (mut expansion, (by_wave, mut rest)) = (Expansion::zero(kernel), weights.split_at(self.basis.len()));
+        expansion.waves = Some(Waves { basis: self.basis.clone(), weights: by_wave.to_vec() });
+        for (term, sum) in kernel.terms.iter().zip(&mut expansion.sums) {
+            term.fold_own(&rest[..term.own_count()], sum);
+            rest = &rest[term.own_count()..];
         }
-        mean.waves = Some(Waves { basis: self.basis.clone(), weights });
-        mean
+        expansion.add_shared(kernel, rest);
+        expansion
     }
 }
 
@@ -203,14 +196,14 @@ impl Posterior for Primal {
                     .line(|| format!("random features: {} of {} observations", self.seen, observations.len()))?;
             }
         }
-        let (constant, ridge) = (self.level.constant(config), kernel.noise.energy);
+        let (constant, ridge) = (self.level.constant(config.prior_offset), kernel.noise.energy);
         let mix = [1.0, -constant];
         let projected = times_vector(self.projections.as_ref(), &mix);
         self.factor = Cholesky::of(self.gram.as_ref(), ridge, config.resources.threads)?;
         let weights = self.factor.solve(&projected);
         let unexplained = dot(&mix, &times_vector(self.squares.as_ref(), &mix)) - dot(&projected, &weights);
         self.signal_variance = likeliest_variance((unexplained / ridge).max(dot(&weights, &weights)), self.equations);
-        self.mean = self.fold(kernel, weights, self.level.reference + constant);
+        self.mean = Mean::new(problem.priors, self.level.reference + constant, self.expansion(kernel, &weights));
         Ok(())
     }
 

@@ -5,13 +5,16 @@
 //! observation adds its step, and M⁻¹ times what the fit still misses of its gradient.
 
 use super::equations::Equations;
+use super::expansion::Expansion;
 use super::mean::{Mean, MeanFunction, Scratch};
-use super::{Posterior, Problem, likeliest_variance};
+use super::posterior::{Posterior, likeliest_variance};
+use super::problem::Problem;
 use crate::error::{Result, invalid};
 use crate::geometry::rigid::rigid_motions;
-use crate::kernel::Kernel;
-use crate::kernel::covariance::{Coupling, Parts};
+use crate::kernel::coupling::Coupling;
 use crate::kernel::site::Site;
+use crate::kernel::sum::Kernel;
+use crate::kernel::sum::Parts;
 use crate::numerics::cg::{self, Convergence, Limits};
 use crate::numerics::cholesky::Cholesky;
 use crate::numerics::dense::{add_product, column, from_columns, product, times_vector};
@@ -60,7 +63,7 @@ impl Subspace {
         let (observation, mut predicted) = (&problem.observations[index], vec![0.0; problem.kernel.map.dimension()]);
         self.mean.evaluate(problem.kernel, &observation.x, Some(&mut predicted), &mut Scratch::default())?;
         let mut misfit = difference(&observation.gradient, &predicted);
-        if problem.kernel.map.has_pairs() {
+        if problem.kernel.map.is_invariant() {
             project_out(&mut misfit, &rigid_motions(problem.system, &observation.x));
         }
         Ok(misfit)
@@ -70,7 +73,7 @@ impl Subspace {
     /// valid, so a loose solve costs only a little accuracy.
     fn softened(kernel: &Kernel, site: &Site, gradient: &[f64]) -> Result<Vec<f64>> {
         let (map, mut coupling) = (&kernel.map, Coupling::default());
-        coupling.set(kernel, Parts::All, &site.point, &site.point);
+        kernel.couple(Parts::All, &site.point, &site.point, &mut coupling);
         let metric = |v: MatRef<f64>| {
             let mut stretch = map.push_forward(&site.point, &v.col(0).iter().copied().collect::<Vec<_>>());
             stretch.iter_mut().zip(&coupling.diagonal).for_each(|(value, weight)| *value *= weight);
@@ -106,7 +109,7 @@ impl Subspace {
             self.blocks[i].resize_with(i + 1, || Mat::zeros(1, 1));
             let (block, left, right) = (&mut self.blocks[i][j], &self.stretches[i], &self.stretches[j]);
             let known = block.nrows() - 1;
-            coupling.set(kernel, Parts::All, &sites[i].point, &sites[j].point);
+            kernel.couple(Parts::All, &sites[i].point, &sites[j].point, &mut coupling);
             block.resize_with(1 + count, 1 + count, |_, _| 0.0);
             // One pass over each site's stretches gives its edge, its outer factor and its new entries.
             let against = |own: &Mat<f64>, edge: &[f64], toward: &[f64], other: &Mat<f64>| {
@@ -145,7 +148,7 @@ impl Subspace {
         let (full, width) = (projection.nrows(), projection.ncols());
         let (mut matrix, mut shared) = (
             Mat::zeros(width * sites.len(), width * sites.len()),
-            Mat::zeros(width * sites.len(), kernel.terms.shared_count()),
+            Mat::zeros(width * sites.len(), kernel.shared_count()),
         );
         for (i, site) in sites.iter().enumerate() {
             add_product(
@@ -168,14 +171,14 @@ impl Subspace {
         let weights: Vec<f64> =
             solved.chunks(width).flat_map(|values| times_vector(projection.as_ref(), values)).collect();
         self.signal_variance = likeliest_variance(dot(&projected, &solved), targets.len());
-        self.mean = Mean::fold(kernel, Parts::All, sites, &weights, constant);
+        self.mean = Mean::new(problem.priors, constant, Expansion::of(kernel, Parts::All, sites, &weights));
         Ok(())
     }
 }
 
 impl Posterior for Subspace {
     fn absorb(&mut self, problem: Problem) -> Result<()> {
-        let Problem { system, kernel, observations, config, log } = problem;
+        let Problem { system, kernel, observations, config, log, .. } = problem;
         if !Self::suits(problem) {
             return Err(invalid("solver", "subspace needs an energy and a whole gradient everywhere, and no symmetry"));
         }
@@ -185,7 +188,7 @@ impl Posterior for Subspace {
         for index in self.equations.sites.len()..observations.len() {
             self.equations.push(problem, &observations[index])?;
             match index {
-                0 => self.mean = Mean::fold(kernel, Parts::All, &[], &[], 0.0),
+                0 => self.mean = Mean::new(problem.priors, 0.0, Expansion::default()),
                 _ => self.offer(system.free_part(&difference(&observations[index].x, &observations[index - 1].x))),
             }
             for _ in 0..ROUNDS {
@@ -250,22 +253,14 @@ impl Posterior for Subspace {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::features::map::FeatureKind;
     use crate::geometry::system::System;
     use crate::kernel::profile::Profile;
-    use crate::solver::Dense;
+    use crate::solver::dense::Dense;
     use crate::solver::fixtures::{Fixture, assert_close, mean_values};
 
     #[test]
     fn it_is_exact_for_a_constant_jacobian() {
-        let mut fixture = Fixture::around(
-            System::cartesian(40).unwrap(),
-            FeatureKind::Cartesian,
-            Profile::Matern52,
-            &[0.0; 40],
-            0.1,
-            7,
-        );
+        let mut fixture = Fixture::around(System::cartesian(40).unwrap(), Profile::Matern52, &[0.0; 40], 0.1, 7);
         fixture.observations.retain(|observation| observation.is_complete());
         let (problem, x, mut dense, mut subspace) =
             (fixture.problem(), vec![vec![0.05; 40]], Dense::default(), Subspace::default());

@@ -1,11 +1,11 @@
 //! Generalised least squares for the tail, and what it adds to the mean and the variance.
 
-use super::Problem;
 use super::mean::{Mean, MeanFunction, Scratch};
+use super::problem::Problem;
 use crate::error::Result;
 use crate::features::hessian::Hessian;
-use crate::kernel::Kernel;
 use crate::kernel::site::Site;
+use crate::kernel::sum::Kernel;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::vector::{add_scaled, difference, largest_magnitude, scaled};
 use faer::Mat;

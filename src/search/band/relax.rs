@@ -65,7 +65,7 @@ impl<'a> Frontier<'a> {
     /// Above one, the surrogate is not to be trusted.
     pub fn remoteness(&self, x: &[f64]) -> Result<f64> {
         let (context, own) = (self.context, pair_distances(self.context, x)?);
-        let gap = |(observation, distances): (&crate::solver::equations::Observation, &Vec<f64>)| {
+        let gap = |(observation, distances): (&crate::solver::observation::Observation, &Vec<f64>)| {
             if own.is_empty() {
                 let moved = Norm::LargestAtom.of(context.system(), &context.chord(x, &observation.x));
                 return moved / context.settings.max_step;
@@ -80,7 +80,7 @@ impl<'a> Frontier<'a> {
 fn features_of(context: Context, x: &[f64]) -> Result<Vec<f64>> {
     Ok(pair_distances(context, x)?
         .iter()
-        .zip(&context.model.kernel()?.map.bond_lengths)
+        .zip(context.model.pairs().into_iter().flat_map(|pairs| &pairs.bond_lengths))
         .map(|(r, bond)| bond / r)
         .collect())
 }

@@ -1,21 +1,20 @@
 //! Products with the exact covariance in O(N²F), as three matrix products over features.
 
 use super::neighbours::Source;
-use super::system::Assembly;
-use super::{Covariance, Cross};
+use super::operator::{Assembly, Covariance, Cross};
 use crate::error::Result;
 use crate::features::map::Point;
-use crate::kernel::Kernel;
-use crate::kernel::covariance::Parts;
-use crate::kernel::pair_terms;
 use crate::kernel::site::{Site, row_count, with_offsets};
+use crate::kernel::sum::Kernel;
+use crate::kernel::sum::Parts;
 use crate::numerics::dense::{add_product, product};
 use crate::numerics::resources::for_each;
 use crate::numerics::simd::{self, vectorised};
 use crate::numerics::vector::{add_scaled, difference, dot};
-use crate::solver::Problem;
 use crate::solver::equations::{Equations, problem_size};
+use crate::solver::expansion::Expansion;
 use crate::solver::mean::{Mean, MeanFunction};
+use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
 
 /// Sites per tile: a tile's profile values serve every vector while they are in cache.
@@ -39,8 +38,8 @@ struct Folded {
     loads: Mat<f64>,
     /// Each source's features dotted with its own load.
     own_products: Vec<f64>,
-    /// The pair terms and their constant.
-    terms: Mean,
+    /// All but the radial term.
+    terms: Expansion,
 }
 
 impl ExactProducts {
@@ -116,7 +115,7 @@ impl ExactProducts {
     }
 
     fn fold_vector(&self, kernel: &Kernel, vector: &[f64]) -> Folded {
-        let mut terms = Mean::of_product(kernel, &self.sites, vector);
+        let mut terms = Expansion::over_images(kernel, &self.sites, vector);
         let centres = std::mem::take(&mut terms.centres);
         let loads = Mat::from_fn(self.origin.len(), centres.len(), |f, j| centres[j].load[f]);
         let own_products = self.own_products(&loads);
@@ -176,29 +175,20 @@ impl ExactProducts {
         let bands = crate::numerics::resources::row_bands(out.as_mut(), self.sites.chunks(TILE).map(row_count));
         for_each(self.threads, self.sites.chunks(TILE).zip(bands).enumerate(), |(index, (tile, mut band))| {
             let features = Mat::from_fn(self.origin.len(), tile.len(), |f, i| tile[i].point.u[f] - self.origin[f]);
-            let (mut full, mut by_base) = (vec![0.0; 1 + kernel.map.dimension()], Vec::new());
+            let (mut full, mut by_base, mut work) = (vec![0.0; 1 + kernel.map.dimension()], Vec::new(), Vec::new());
             for (j, (energies, by_feature)) in at_tile(index, tile, &features).into_iter().enumerate() {
-                let terms = &folded[j].terms;
                 for (i, (offset, site)) in with_offsets(tile).enumerate() {
                     full.fill(0.0);
-                    full[0] = energies[i]
-                        + if with_terms {
-                            terms.constant + pair_terms::energy(&terms.terms, &site.point, &mut by_base)
-                        } else {
-                            0.0
-                        };
+                    full[0] = energies[i];
+                    by_base.clear();
                     if site.has_gradient() {
-                        by_base.clear();
-                        by_base.extend(
-                            by_feature
-                                .col_as_slice(i)
-                                .iter()
-                                .zip(&site.point.slope)
-                                .map(|(value, slope)| value * slope),
-                        );
-                        if with_terms {
-                            pair_terms::add_derivative(&terms.terms, &site.point, 1, &mut by_base);
-                        }
+                        by_base.extend(by_feature.col_as_slice(i).iter().zip(&site.point.slope).map(|(a, b)| a * b));
+                    }
+                    if with_terms {
+                        let slopes = site.has_gradient().then_some(&mut by_base[..]);
+                        full[0] += folded[j].terms.additive(kernel, &site.point, slopes, &mut work);
+                    }
+                    if site.has_gradient() {
                         kernel.map.pull_back(&site.point, &by_base, &mut full[1..]);
                     }
                     site.rows.iter().enumerate().for_each(|(r, &row)| band[(offset + r, j)] = full[row]);
@@ -275,11 +265,14 @@ impl Covariance for ExactProducts {
             let owner = self.offsets.partition_point(|&offset| offset <= index) - 1;
             let unit: Vec<f64> =
                 (0..self.sites[owner].len()).map(|row| f64::from(self.offsets[owner] + row == index)).collect();
-            let (source, mut buffers) =
-                (Mean::of_product(kernel, &self.sites[owner..=owner], &unit), Default::default());
-            let mut whole = vec![0.0; 1 + kernel.map.dimension()];
+            let source = Expansion::over_images(kernel, &self.sites[owner..=owner], &unit);
+            let (mut whole, mut by_base, mut work) = (vec![0.0; 1 + kernel.map.dimension()], Vec::new(), Vec::new());
             for (site, offset) in self.sites.iter().zip(&self.offsets) {
-                whole[0] = source.at(kernel, &site.point, site.has_gradient().then_some(&mut whole[1..]), &mut buffers);
+                whole.fill(0.0);
+                whole[0] = source.at(kernel, &site.point, &mut by_base, &mut work);
+                if site.has_gradient() {
+                    kernel.map.pull_back(&site.point, &by_base, &mut whole[1..]);
+                }
                 site.rows.iter().enumerate().for_each(|(r, &row)| column[offset + r] = whole[row]);
             }
         });
@@ -298,8 +291,8 @@ impl Covariance for ExactProducts {
         Source::Residual { sites: &self.sites, factor }
     }
 
-    fn fold(&self, kernel: &Kernel, weights: &[f64], constant: f64) -> Box<dyn MeanFunction> {
-        Box::new(Mean::fold(kernel, Parts::All, &self.sites, weights, constant))
+    fn fold(&self, problem: Problem, weights: &[f64], constant: f64) -> Box<dyn MeanFunction> {
+        Box::new(Mean::new(problem.priors, constant, Expansion::of(problem.kernel, Parts::All, &self.sites, weights)))
     }
 }
 

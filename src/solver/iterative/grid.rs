@@ -4,19 +4,10 @@ use crate::error::{Result, invalid};
 use crate::kernel::profile::Profile;
 use crate::numerics::interpolation::{Axis, Scheme, WIDEST};
 use crate::numerics::toeplitz::Pair;
-use crate::solver::Problem;
+use crate::solver::problem::Problem;
 
 /// A stencil has 6ᵈ nodes, so a full grid stops here.
 pub const MOST_AXES: usize = 4;
-
-#[derive(Clone, Debug)]
-pub struct GridSettings {
-    /// The lowest value of each free coordinate, then the highest; empty to follow the data.
-    pub bounds: Vec<f64>,
-    /// Nodes between the bounds, for all axes or for each; empty to follow the length scales.
-    pub points: Vec<usize>,
-    pub scheme: Scheme,
-}
 
 /// How far the default grid reaches beyond the data, as a fraction of their extent.
 const MARGIN: f64 = 0.1;

@@ -2,23 +2,17 @@
 //!
 //! Each Newton step is a regression on pseudo-observations whose noise is one over the intensity.
 
-use super::Structure;
+use super::operator::Assembly;
 use super::ski::Interpolated;
 use super::stochastic::Probes;
-use super::system::{Assembly, System};
+use super::structure::Structure;
+use super::system::System;
 use crate::error::{Error, Result, invalid};
 use crate::kernel::profile::Profile;
 use crate::numerics::dense::{column, symmetric_eigen};
 use crate::numerics::vector::{difference, dot, largest_magnitude, sum};
-use crate::solver::Problem;
+use crate::solver::problem::{Counts, Problem};
 use faer::Mat;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Counts {
-    /// The prior mean of the log intensity; `None` takes that of the mean count.
-    pub log_intensity: Option<f64>,
-    pub scaled_eigenvalues: bool,
-}
 
 /// The posterior's mode, as the regression that has the same mean and covariance.
 pub struct Mode {
@@ -62,7 +56,7 @@ pub fn find_mode(problem: Problem, structure: Structure, settings: Counts) -> Re
         0.5 * dot(weights, field) / variance + poisson.sum::<f64>()
     };
     let (mut weights, mut field) = (vec![0.0; order], vec![0.0; order]);
-    let mut system = System::with_noise(problem, Assembly::new(problem, structure)?, noise_at(&field), rank.min(100))?;
+    let mut system = System::with_noise(problem, structure.assemble(problem)?, noise_at(&field), rank.min(100))?;
     for _ in 0..MOST_NEWTON_STEPS {
         // The preconditioner of the first step serves the others.
         system.noise = noise_at(&field);

@@ -4,15 +4,15 @@
 //! inverse is nearly local.
 
 use crate::error::Result;
-use crate::kernel::Kernel;
-use crate::kernel::covariance::Parts;
 use crate::kernel::site::Site;
+use crate::kernel::sum::Kernel;
+use crate::kernel::sum::Parts;
 use crate::numerics::cholesky::Cholesky;
 use crate::numerics::dense::add_lower_product;
 use crate::numerics::kd_tree::earlier_neighbours;
 use crate::numerics::preconditioner::{RowGroup, Whitening};
 use crate::numerics::random::Random;
-use crate::solver::Problem;
+use crate::solver::problem::Problem;
 use faer::Mat;
 
 /// Each observation is conditioned on about this many equations, and on at least ten observations.

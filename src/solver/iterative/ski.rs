@@ -3,18 +3,17 @@
 
 use super::grid::{Grid, Jet, MOST_AXES, Weights, axes};
 use super::neighbours::Source;
-use super::system::Assembly;
-use super::{Covariance, Cross};
+use super::operator::{Assembly, Covariance, Cross};
 use crate::error::{Result, invalid};
 use crate::features::hessian::Hessian;
 use crate::kernel::profile::Profile;
-use crate::kernel::{Kernel, Noise};
+use crate::kernel::sum::{Kernel, Noise};
 use crate::numerics::interpolation::WIDEST;
 use crate::numerics::resources::for_each;
 use crate::numerics::toeplitz::{Pair, Toeplitz, embedding, for_each_index};
-use crate::solver::Problem;
 use crate::solver::equations::plain_targets;
 use crate::solver::mean::{MeanFunction, Scratch};
+use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
 use std::sync::OnceLock;
 
@@ -152,7 +151,7 @@ impl Interpolated {
         let (grid, mut stencils) = (Self::grid(problem)?, Stencils::default());
         problem.observations.iter().try_for_each(|o| stencils.push(&grid, &problem.system.free, &o.x, o.rows()))?;
         let (matrix, threads) = (grid_matrix(problem.kernel, &grid, None), problem.config.resources.threads);
-        let (is_energy, targets, constant) = plain_targets(problem);
+        let (is_energy, targets, constant) = plain_targets(problem)?;
         let covariance = Box::new(Self { grid, stencils, matrix, threads, pivot_grids: OnceLock::new() });
         Ok(Assembly { covariance, is_energy, targets, constant })
     }
@@ -297,7 +296,7 @@ impl Covariance for Interpolated {
         Source::Profile { blur: if kernel.profile == Profile::ThinPlate { 0.3 * spacing } else { 0.0 } }
     }
 
-    fn fold(&self, _: &Kernel, weights: &[f64], constant: f64) -> Box<dyn MeanFunction> {
+    fn fold(&self, _: Problem, weights: &[f64], constant: f64) -> Box<dyn MeanFunction> {
         let values = self.matrix.times(&self.stencils.scatter(&self.grid, |row| [weights[row], 0.0]));
         Box::new(GridMean { grid: self.grid.clone(), values, constant })
     }

@@ -6,19 +6,18 @@
 
 use super::exact::ExactProducts;
 use super::grid::{axes, require_inside};
-use super::system::Assembly;
-use super::{Covariance, Cross};
+use super::operator::{Assembly, Covariance, Cross};
 use crate::error::{Result, invalid};
 use crate::features::hessian::Hessian;
-use crate::kernel::Kernel;
 use crate::kernel::profile::Profile;
+use crate::kernel::sum::Kernel;
 use crate::numerics::dense::{column, from_columns, product, symmetric_eigen};
 use crate::numerics::interpolation::Axis;
 use crate::numerics::random::Random;
 use crate::numerics::vector::{dot, extend_basis, normalise};
-use crate::solver::Problem;
 use crate::solver::equations::{Equations, plain_targets, problem_size};
 use crate::solver::mean::{MeanFunction, Scratch};
+use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
 use std::sync::Arc;
 
@@ -189,7 +188,7 @@ impl ProductFactors {
         let rows: Vec<Row> = problem.observations.iter().flat_map(|o| rows_at(&o.x, o.rows())).collect();
         let (halves, features) = Factor::halves(problem, &axes, &rows)?;
         let exact = ExactProducts::new(Equations::of(problem)?.sites, problem.config.resources.threads);
-        let (is_energy, targets, constant) = plain_targets(problem);
+        let (is_energy, targets, constant) = plain_targets(problem)?;
         Ok(Assembly {
             covariance: Box::new(Self { halves: Arc::new(halves), features, exact }),
             is_energy,
@@ -231,7 +230,7 @@ impl Covariance for ProductFactors {
         Ok((self.against([features[0].as_ref(), features[1].as_ref()]), own_products(&features)))
     }
 
-    fn fold(&self, _: &Kernel, weights: &[f64], constant: f64) -> Box<dyn MeanFunction> {
+    fn fold(&self, _: Problem, weights: &[f64], constant: f64) -> Box<dyn MeanFunction> {
         Box::new(ProductMean {
             halves: self.halves.clone(),
             matrix: weighted_outer(&self.features, column(weights)),

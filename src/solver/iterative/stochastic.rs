@@ -3,16 +3,16 @@
 //! Probes z have the preconditioner P as their covariance. So P is a control variate: its own log determinant
 //! is exact, and only what it misses is sampled. With p = P⁻¹z, tr(K⁻¹A) is the mean of (K⁻¹z)ᵀAp.
 
-use super::Structure;
-use super::system::{Assembly, System};
+use super::structure::Structure;
+use super::system::System;
 use crate::error::Result;
-use crate::kernel::Kernel;
+use crate::kernel::sum::Kernel;
 use crate::numerics::dense::product;
 use crate::numerics::estimate::Estimate;
 use crate::numerics::random::Random;
 use crate::numerics::vector::dot;
-use crate::solver::Problem;
 use crate::solver::likelihood::negative_log_likelihood;
+use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
 
 /// Something that the covariance depends on; derivatives are by its logarithm.
@@ -119,7 +119,8 @@ fn second_derivative_times(
     let at = |shift: f64| -> Result<Mat<f64>> {
         let mut kernel = problem.kernel.clone();
         kernel.map.stretch_length_scales(second, shift.exp());
-        Ok(Assembly::new(Problem { kernel: &kernel, ..problem }, structure)?
+        Ok(structure
+            .assemble(Problem { kernel: &kernel, ..problem })?
             .covariance
             .derivative_times(&kernel, first, vectors))
     };
@@ -197,8 +198,8 @@ pub fn score(problem: Problem, structure: Structure, parameters: &[Parameter]) -
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::covariance::Parts;
     use crate::kernel::profile::Profile;
+    use crate::kernel::sum::Parts;
     use crate::numerics::cholesky::Cholesky;
     use crate::solver::fixtures::{Fixture, central_differences};
 

@@ -1,37 +1,18 @@
 //! The noisy covariance matrix with its preconditioner, ready to solve.
 
-use super::exact::ExactProducts;
 use super::neighbours::{self, Source};
-use super::{Covariance, Structure};
+use super::operator::{Assembly, Covariance};
+use super::structure::Structure;
 use crate::error::{Error, Result};
 use crate::kernel::profile::Profile;
-use crate::kernel::{Kernel, Noise};
+use crate::kernel::sum::{Kernel, Noise};
 use crate::numerics::cg::{self, Convergence, Limits, Solution};
 use crate::numerics::pivoted::PivotedCholesky;
 use crate::numerics::preconditioner::{Preconditioner, Whitening};
 use crate::numerics::random::Random;
-use crate::solver::Problem;
-use crate::solver::equations::Observation;
+use crate::solver::observation::Observation;
+use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
-
-/// A covariance with the right-hand side that goes with it.
-pub struct Assembly {
-    pub covariance: Box<dyn Covariance>,
-    /// Whether each equation is an energy.
-    pub is_energy: Vec<bool>,
-    pub targets: Vec<f64>,
-    pub constant: f64,
-}
-
-impl Assembly {
-    pub fn new(problem: Problem, structure: Structure) -> Result<Self> {
-        match structure {
-            Structure::Exact => ExactProducts::assemble(problem),
-            Structure::Grid => super::ski::Interpolated::assemble(problem),
-            Structure::Product => super::skip::ProductFactors::assemble(problem),
-        }
-    }
-}
 
 pub struct System {
     pub covariance: Box<dyn Covariance>,
@@ -84,7 +65,7 @@ impl System {
         let rank = rank_for(problem, structure, size);
         let numbers = size as f64 * (rank + if rank > 0 { 70 } else { 16 }) as f64 + 5.0 * (rank * rank) as f64;
         config.resources.reserve("the iterative fit", numbers, 0.0)?;
-        let assembly = Assembly::new(problem, structure)?;
+        let assembly = structure.assemble(problem)?;
         config.resources.reserve("the iterative fit", numbers, 0.0)?;
         let mut noise = kernel.noise;
         if config.may_raise_noise {

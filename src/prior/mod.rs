@@ -1,0 +1,5 @@
+//! The mean of the process before any observation.
+
+pub mod level;
+pub mod pair_wells;
+pub mod part;
