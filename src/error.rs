@@ -41,6 +41,8 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 /// No coordinate, energy or gradient may be larger: their squares and products must stay finite.
 pub const LARGEST_VALUE: f64 = 1e50;
+/// A floor for divisors, under which no such value can overflow.
+pub const TINY: f64 = 1e-100;
 
 pub(crate) fn invalid(argument: &str, cause: impl Into<String>) -> Error {
     Error::InvalidArgument { argument: argument.into(), cause: cause.into() }

@@ -5,11 +5,11 @@
 
 #![deny(unsafe_code)]
 
-mod checkpoint;
 mod error;
 mod features;
 #[allow(unsafe_code)]
 mod ffi;
+mod format;
 mod geometry;
 mod kernel;
 mod log;
@@ -24,10 +24,14 @@ mod units;
 pub use error::{Error, Result};
 pub use geometry::symmetry::Symmetry;
 pub use log::Log;
-pub use model::{Model, Prediction, Sample};
+pub use model::handle::Model;
+pub use model::observe::Sample;
+pub use model::predict::Prediction;
 pub use numerics::estimate::Estimate;
-pub use options::Value;
-pub use search::{Evaluation, Proxy, Search, Stop};
+pub use options::value::Value;
+pub use search::handle::{Evaluation, Search};
+pub use search::proxy::Proxy;
+pub use search::tasks::task::Stop;
 pub use solver::iterative::stochastic::LogDeterminant;
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

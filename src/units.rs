@@ -1,23 +1,25 @@
 //! The host's units. Everything below the handles is in eV and Å.
 
-pub(crate) const LENGTH_UNITS: &[&str] = &["angstrom", "bohr", "nm"];
-pub(crate) const ENERGY_UNITS: &[&str] = &["ev", "hartree", "rydberg", "kj/mol", "kcal/mol"];
-
 // CODATA 2018.
-pub(crate) const BOHR: f64 = 0.529_177_210_903;
-pub(crate) const HARTREE: f64 = 27.211_386_245_988;
+pub const BOHR: f64 = 0.529_177_210_903;
+pub const HARTREE: f64 = 27.211_386_245_988;
 const KJ_PER_MOL: f64 = 1.0 / 96.485_332_123_31;
 
+/// In Å: ångström, bohr and nanometre.
+pub const LENGTHS: [f64; 3] = [1.0, BOHR, 10.0];
+/// In eV: electronvolt, hartree, rydberg, kJ/mol and kcal/mol.
+pub const ENERGIES: [f64; 5] = [1.0, HARTREE, HARTREE / 2.0, KJ_PER_MOL, 4.184 * KJ_PER_MOL];
+
 /// One host unit, in Å and in eV.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Units {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Units {
     pub length: f64,
     pub energy: f64,
 }
 
 /// The physical dimension of an option's value.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Dimension {
+pub enum Dimension {
     None,
     Length,
     Energy,
@@ -26,24 +28,10 @@ pub(crate) enum Dimension {
 }
 
 impl Units {
-    pub fn named(length: &str, energy: &str) -> Self {
-        let length = match length {
-            "bohr" => BOHR,
-            "nm" => 10.0,
-            _ => 1.0,
-        };
-        let energy = match energy {
-            "hartree" => HARTREE,
-            "rydberg" => HARTREE / 2.0,
-            "kj/mol" => KJ_PER_MOL,
-            "kcal/mol" => 4.184 * KJ_PER_MOL,
-            _ => 1.0,
-        };
-        Self { length, energy }
-    }
+    pub const INTERNAL: Self = Self { length: 1.0, energy: 1.0 };
 
     pub fn all() -> impl Iterator<Item = Self> {
-        LENGTH_UNITS.iter().flat_map(|length| ENERGY_UNITS.iter().map(|energy| Self::named(length, energy)))
+        LENGTHS.into_iter().flat_map(|length| ENERGIES.map(|energy| Self { length, energy }))
     }
 
     pub fn force(self) -> f64 {

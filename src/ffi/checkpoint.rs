@@ -4,8 +4,8 @@ use super::guard::guard;
 use super::model::chemgp_model;
 use super::pointers::{count, create, input, path as path_of, read, store_sized};
 use super::search::chemgp_search;
-use crate::model::Model;
-use crate::search::Search;
+use crate::model::handle::Model;
+use crate::search::handle::Search;
 use std::ffi::c_char;
 
 /// Saves a model. After a crash or a full disk the file holds the last good checkpoint.

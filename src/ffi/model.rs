@@ -6,7 +6,8 @@ use super::pointers::{
 };
 use crate::error::invalid;
 use crate::geometry::system::{MOST_ATOMS, MOST_DIMENSIONS, check_size};
-use crate::model::{Model, Sample};
+use crate::model::handle::Model;
+use crate::model::observe::Sample;
 use std::ffi::c_void;
 use std::sync::RwLock;
 
@@ -80,7 +81,7 @@ pub extern "C" fn chemgp_model_set_log(
 pub extern "C" fn chemgp_model_set_fixed(model: *mut chemgp_model, n_flags: i64, fixed: *const i32) -> i32 {
     guard(|| {
         let mut model = write(model)?;
-        let (atoms, coordinates) = (model.system.numbers.len() as i64, model.dimension() as i64);
+        let (atoms, coordinates) = (model.system().numbers.len() as i64, model.dimension() as i64);
         if n_flags != coordinates && (n_flags != atoms || atoms == 0) {
             return Err(invalid(
                 "n_flags",
@@ -172,7 +173,7 @@ pub extern "C" fn chemgp_model_add_batch(
         let mut model = write(model)?;
         let n = exactly("n", n, model.dimension())?;
         let size = table("n_points", n_points, n)?;
-        model.settings.solver.resources.reserve("holding the observations", size as f64, size as f64)?;
+        model.resources().reserve("holding the observations", size as f64, size as f64)?;
         let (x, energies) = (input("x", x, size)?, optional_input(energies, size / n));
         let (gradients, known) = (optional_input(gradients, size), optional_input(known, size).map(flags));
         model.add_samples((0..size / n).map(|i| Sample {

@@ -4,7 +4,7 @@ use super::guard::guard;
 use super::model::chemgp_model;
 use super::pointers::{exactly, input, optional_output, output, read, required, store, table};
 use crate::error::{Result, check_finite};
-use crate::model::Model;
+use crate::model::handle::Model;
 use crate::numerics::vector::scale;
 
 type MeanFunction = fn(&Model, &[f64], Option<&mut [f64]>) -> Result<f64>;

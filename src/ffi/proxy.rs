@@ -3,7 +3,7 @@
 use super::guard::guard;
 use super::model::chemgp_model;
 use super::pointers::{Handle, create, destroy, exactly, input, read, required, store, store_text, text, write};
-use crate::search::Proxy;
+use crate::search::proxy::Proxy;
 use std::ffi::c_char;
 use std::sync::RwLock;
 

@@ -8,7 +8,9 @@ use super::pointers::{
 use crate::error::{Error, invalid};
 use crate::numerics::fenv;
 use crate::numerics::vector::scale;
-use crate::search::{Evaluation, MOST_IMAGES, Search, Stop};
+use crate::options::search::MOST_IMAGES;
+use crate::search::handle::{Evaluation, Search};
+use crate::search::tasks::task::Stop;
 use std::ffi::c_void;
 use std::sync::RwLock;
 

@@ -33,7 +33,7 @@ pub extern "C" fn chemgp_model_set_symmetry(
         if operations > LARGEST_GROUP {
             return Err(invalid("n_operations", format!("must be at most {LARGEST_GROUP}")));
         }
-        let (items, entries) = if model.system.has_atoms() { (n / 3, 9) } else { (n, n * n) };
+        let (items, entries) = if model.system().has_atoms() { (n / 3, 9) } else { (n, n * n) };
         let (permutations, matrices) =
             (optional_input(permutations, operations * items), optional_input(matrices, operations * entries));
         let operation = |k: usize| Symmetry {

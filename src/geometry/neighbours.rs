@@ -5,7 +5,7 @@
 
 use super::cell::{Vec3, position};
 use super::system::System;
-use crate::error::{Result, invalid};
+use crate::error::{Error, Result, invalid};
 use std::collections::HashMap;
 
 /// Atoms closer than this, in Å, are taken for a mistake.
@@ -25,7 +25,7 @@ pub struct Link {
     pub image: [i64; 3],
 }
 
-pub fn coincident_atoms(first: u32, second: u32) -> crate::Error {
+pub fn coincident_atoms(first: u32, second: u32) -> Error {
     invalid("x", format!("atoms {first} and {second} (counted from 0) coincide: they are within {COINCIDENT} Å"))
 }
 
@@ -76,6 +76,14 @@ pub fn links_within(system: &System, x: &[f64], cutoff: f64) -> Result<Vec<(Link
     }
     links.sort_unstable_by_key(|(link, _)| *link);
     Ok(links)
+}
+
+/// In Å: wide enough for few bins, and narrow enough for few pairs.
+const SEPARATION_BIN: f64 = 0.5;
+
+/// Refuses coincident atoms.
+pub fn check_separation(system: &System, x: &[f64]) -> Result<()> {
+    if system.has_atoms() { links_within(system, x, SEPARATION_BIN).map(drop) } else { Ok(()) }
 }
 
 /// Isolated systems up to this size keep every pair.

@@ -57,6 +57,11 @@ impl System {
         Ok(())
     }
 
+    /// A flag per coordinate.
+    pub fn fixed(&self) -> Vec<bool> {
+        self.slots.iter().map(|&slot| slot == FIXED).collect()
+    }
+
     pub fn dimension(&self) -> usize {
         self.slots.len()
     }

@@ -3,23 +3,24 @@
 //! It is relative to the signal variance, in eV and Å. Its rows are each observation's energy, then its
 //! derivatives by free coordinates; distance features leave out one derivative per rigid motion.
 
-use super::Model;
-use super::settings::SolverKind;
+use super::handle::Model;
 use crate::error::{Result, check_finite, invalid};
+use crate::solver::equations::row_total;
 use crate::solver::iterative::stochastic::{self, LogDeterminant, Parameter};
 use crate::solver::iterative::structure::Structure;
+use crate::solver::kind::SolverKind;
 use faer::MatRef;
 
 impl Model {
     /// Solvers that have no operator of their own answer with exact products.
     pub(super) fn structure(&self) -> Result<Structure> {
-        self.check_solver(self.solver_kind())?;
-        Ok(if let SolverKind::Iterative(structure) = self.solver_kind() { structure } else { Structure::Exact })
+        let kind = self.checked_solver(self.solver_kind())?;
+        Ok(if let SolverKind::Iterative(structure) = kind { structure } else { Structure::Exact })
     }
 
     /// The order of the covariance matrix.
     pub fn equation_count(&self) -> Result<usize> {
-        Ok(crate::solver::equations::row_total(self.problem()?))
+        Ok(row_total(self.problem()?))
     }
 
     /// The noise-free covariance times vectors that lie one after another, as the model's solver computes it.

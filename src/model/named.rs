@@ -1,12 +1,10 @@
 //! Options and results of the model, by name.
 
-use super::Model;
-use super::fit::Fits;
-use super::settings::Settings;
+use super::fits::Fits;
+use super::handle::Model;
 use crate::error::{Result, invalid, wrong_state};
-use crate::geometry::cell::Cell;
-use crate::numerics::vector::scaled;
-use crate::options::Value;
+use crate::options::model::SOLVERS;
+use crate::options::value::Value;
 use crate::solver::observation::Observation;
 use crate::solver::rff::wave_count;
 
@@ -26,117 +24,81 @@ const RESULTS: &[&str] = &[
     "log_likelihood",
 ];
 
-/// Options that no fit depends on.
-const NEUTRAL: &[&str] = &[
-    "threads",
-    "fps_history",
-    "fps_metric",
-    "max_gp_points",
-    "train_noise",
-    "train_iterations",
-    "signal_variance",
-    "probes",
-    "variance",
-];
-
 impl Model {
     /// Sets an option; `docs/options.md` lists them.
     pub fn set(&mut self, name: &str, value: impl Into<Value>) -> Result<()> {
-        let mut options = self.options.clone();
-        options.set(name, value.into(), self.units(), RESULTS)?;
-        if options.given == self.options.given && name != "length_scale" {
-            return Ok(());
-        }
-        let settings = self.settings_for(&options)?;
-        if name == "cutoff" && !self.system.has_atoms() {
+        let mut setup = self.setup.clone();
+        setup.options.set(name, value.into(), RESULTS)?;
+        if name == "cutoff" && !self.system().has_atoms() {
             return Err(invalid("name", "cutoff has no effect on a model of plain coordinates"));
         }
-        if name.ends_with("_unit") {
+        if setup.options.units() != self.units() {
             self.require_empty(name)?;
-            options.recheck(settings.units)?;
-            if let Some((cell, periodic)) = &self.lattice {
-                self.system.cell = Cell::new(&scaled(cell, settings.units.length), *periodic)?;
+        }
+        setup.resolve()?;
+        let (new, old, scales) = (&setup.settings, self.settings(), self.hyperparameters.length_scales.len());
+        let are_scales_outdated = scales > 0
+            && (name == "length_scale"
+                || new.kernel.features != old.kernel.features
+                || (scales > 1 && !new.kernel.anisotropic));
+        if new.shares_fit_with(old) && !are_scales_outdated {
+            // The limit bears on which solver `auto` picks.
+            if new.solver.resources.memory_limit_mb != old.solver.resources.memory_limit_mb {
+                self.fits = Fits::default();
+            } else if new.solver.rff_features != old.solver.rff_features {
+                self.fits.forget_rff();
             }
+            self.setup = setup;
+            return Ok(());
         }
-        if name == "rff_features" {
-            self.fits.forget_rff();
-        } else if name == "memory_limit_mb" {
-            // It bears on which solver `auto` picks.
-            self.fits = Fits::default();
-        } else if !NEUTRAL.contains(&name) || (name == "signal_variance" && settings.solver.counts.is_some()) {
-            let is_isotropic_now = name == "anisotropic" && !options.flag(name) && self.length_scales.len() > 1;
-            let resets_scales =
-                name == "length_scale" || settings.features != self.settings.features || is_isotropic_now;
-            let kept = if resets_scales { Vec::new() } else { self.length_scales.clone() };
-            self.reconfigure(&settings, kept)?;
-        }
-        (self.options, self.settings) = (options, settings);
-        Ok(())
-    }
-
-    pub(super) fn reconfigure(&mut self, settings: &Settings, length_scales: Vec<f64>) -> Result<()> {
-        self.observations.iter().try_for_each(|observation| settings.admit(observation))?;
-        let mut links = self.links.clone();
-        if (settings.features, settings.cutoff) != (self.settings.features, self.settings.cutoff)
-            || !self.symmetries.is_empty()
-            || self.kernel.as_ref().is_some_and(|built| !built.kernel.group.is_empty())
-        {
-            links.clear();
-            for observation in &self.observations {
-                links = self.links_covering(settings, &links, &observation.x)?.unwrap_or(links);
+        self.change(|changed, hyperparameters| {
+            *changed = setup;
+            if are_scales_outdated {
+                hyperparameters.length_scales.clear();
             }
-        }
-        let previous = std::mem::replace(&mut self.length_scales, length_scales);
-        let kernel = match self.observations.first() {
-            Some(first) => self.build_kernel(settings, &links, &first.x).map(Some),
-            None => self.symmetry_group(settings).map(|_| None),
-        };
-        self.kernel = kernel.inspect_err(|_| self.length_scales = previous)?;
-        (self.links, self.fits) = (links, Fits::default());
-        Ok(())
+            Ok(())
+        })
     }
 
     /// Reads an option as it is in force, or a result.
     pub fn get(&self, name: &str) -> Result<Value> {
-        let (settings, units) = (&self.settings, self.units());
-        if let Some((_, choice)) = settings.resolved.iter().find(|(option, _)| *option == name) {
-            return Ok((*choice).into());
-        }
+        let convergence = || self.with_posterior(false, |posterior, _| Ok(posterior.convergence()));
         Ok(match name {
             "dimension" => Value::count(self.dimension()),
-            "n_atoms" => Value::count(self.system.numbers.len()),
-            "n_free" => Value::count(self.system.free.len()),
-            "n_obs" => Value::count(self.observations.len()),
+            "n_atoms" => Value::count(self.system().numbers.len()),
+            "n_free" => Value::count(self.system().free.len()),
+            "n_obs" => Value::count(self.observation_count()),
             "n_features" => Value::count(self.kernel()?.map.len()),
             "n_equations" => Value::count(self.equation_count()?),
-            "pair_terms" => Value::Int(settings.pair_terms.into()),
-            "prior_offset" => Value::Real(settings.solver.prior_offset.unwrap_or(0.0) / units.energy),
-            "gradient_noise" => Value::Real(settings.noise.gradient * units.length.powi(2)),
-            "length_scale" => match self.length_scales()[..] {
-                [only] => Value::Real(only),
-                ref many => Value::Real((many.iter().map(|l| l.ln()).sum::<f64>() / many.len() as f64).exp()),
-            },
-            "solver_used" => self.solver_kind().name().into(),
-            "solver_iterations" => {
-                Value::count(self.with_posterior(false, |posterior, _| Ok(posterior.convergence()))?.iterations)
-            }
-            "solver_residual" => {
-                Value::Real(self.with_posterior(false, |posterior, _| Ok(posterior.convergence()))?.residual)
-            }
-            "group_order" => Value::count(self.symmetry_group(settings)?.len().max(1)),
+            "length_scale" => Value::Real(self.mean_length_scale()),
+            "solver_used" => SOLVERS.name_of(Some(self.solver_kind())).into(),
+            "solver_iterations" => Value::count(convergence()?.iterations),
+            "solver_residual" => Value::Real(convergence()?.residual),
+            "group_order" => Value::count(self.setup.group.len().max(1)),
             "rff_features_used" => {
-                Value::count(wave_count(self.problem()?, self.observations.iter().map(Observation::size).sum()))
+                Value::count(wave_count(self.problem()?, self.observations().iter().map(Observation::size).sum()))
             }
-            "signal_variance_used" => {
-                let fitted = || self.with_posterior(false, |posterior, _| Ok(posterior.signal_variance()));
-                Value::Real(settings.solver.signal_variance.map_or_else(fitted, Ok)? / units.energy.powi(2))
-            }
+            "signal_variance_used" => Value::Real(self.signal_variance()? / self.units().energy.powi(2)),
             "log_likelihood" => {
                 let untrained = || wrong_state("log_likelihood: the model has not been trained");
-                Value::Real(-self.negative_log_likelihood.ok_or_else(untrained)?)
+                Value::Real(-self.hyperparameters.negative_log_likelihood.ok_or_else(untrained)?)
             }
-            _ => self.options.get(name, units, RESULTS)?,
+            _ => self.setup.options.get(name, self.settings(), RESULTS)?,
         })
+    }
+
+    /// In eV².
+    pub(crate) fn signal_variance(&self) -> Result<f64> {
+        let fitted = || self.with_posterior(false, |posterior, _| Ok(posterior.signal_variance()));
+        self.settings().solver.signal_variance.map_or_else(fitted, Ok)
+    }
+
+    /// The geometric mean, in the host's units.
+    pub(super) fn mean_length_scale(&self) -> f64 {
+        match self.length_scales()[..] {
+            [only] => only,
+            ref many => (many.iter().map(|length| length.ln()).sum::<f64>() / many.len() as f64).exp(),
+        }
     }
 
     pub fn get_int(&self, name: &str) -> Result<i64> {

@@ -1,9 +1,10 @@
 //! Predictions.
 
-use super::Model;
+use super::handle::Model;
 use crate::error::{Error, Result, check_finite, check_length, invalid};
 use crate::features::hessian::Hessian;
 use crate::numerics::vector::scaled;
+use crate::solver::kind::Need;
 use crate::solver::mean::Scratch;
 use std::cell::RefCell;
 
@@ -22,6 +23,10 @@ thread_local! {
 
 /// Variances are computed this many points at a time, which bounds their memory.
 const VARIANCE_BATCH: usize = 128;
+/// As a fraction of a spline's reach, which is at least twice the diameter of the data and the grid.
+const SPLINE_VALIDITY: f64 = 0.65;
+/// How many square matrices writing out a Hessian holds at once.
+const HESSIAN_COPIES: f64 = 4.0;
 
 fn require_finite<'a>(values: impl IntoIterator<Item = &'a f64>) -> Result<()> {
     if values.into_iter().all(|value| value.is_finite()) {
@@ -55,14 +60,14 @@ impl Model {
         check_length("gradient", gradient.as_ref().map_or(self.dimension(), |out| out.len()), self.dimension())?;
         // Taken, not borrowed: a log callback during the fit may predict on another model.
         let (mut placed, mut free) = CONVERSIONS.take();
-        free.resize(self.system.free.len(), 0.0);
+        free.resize(self.system().free.len(), 0.0);
         let energy = self
             .place_into(x, &mut placed)
             .and_then(|()| self.mean_of(rff, &placed, gradient.is_some().then_some(&mut free[..])));
         if let (Ok(_), Some(gradient)) = (&energy, gradient) {
-            match self.reduction.is_active() {
-                true => self.reduction.lift_into(&free, 1.0 / self.units().force(), gradient),
-                false => self.system.scatter(&free, 1.0 / self.units().force(), gradient),
+            match self.setup.reduction.is_active() {
+                true => self.setup.reduction.lift_into(&free, 1.0 / self.units().force(), gradient),
+                false => self.system().scatter(&free, 1.0 / self.units().force(), gradient),
             }
         }
         CONVERSIONS.set((placed, free));
@@ -81,12 +86,12 @@ impl Model {
     }
 
     pub(crate) fn mean(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
-        let mut gradient = vec![0.0; self.system.free.len()];
+        let mut gradient = vec![0.0; self.system().free.len()];
         Ok((self.mean_of(false, x, Some(&mut gradient))?, gradient))
     }
 
     pub(crate) fn mean_hessian(&self, x: &[f64]) -> Result<Hessian> {
-        self.require_smoothness(2, "a Hessian")?;
+        self.setup.require_smoothness(2, "a Hessian")?;
         self.with_posterior(false, |posterior, problem| posterior.mean().hessian(problem.kernel, x))
     }
 
@@ -99,6 +104,19 @@ impl Model {
             require_finite(relative.iter().chain([&signal]))?;
             Ok(relative.into_iter().map(|variance| signal * variance.max(0.0)).collect())
         })
+    }
+
+    /// Without a linear tail, a spline is a covariance only among points well within its reach of each other.
+    fn require_within_reach(&self, points: &[Vec<f64>]) -> Result<()> {
+        let kernel = self.kernel()?;
+        if !kernel.profile.is_spline() || (kernel.tail.degree >= Some(1) && self.solver_kind().can(Need::Tail)) {
+            return Ok(());
+        }
+        let reach = SPLINE_VALIDITY * self.data.spline_reach(&self.setup);
+        if points.iter().all(|x| self.data.to_far_corner(x) <= reach) {
+            return Ok(());
+        }
+        Err(invalid("x", "is too far from the data for a spline's variance; use the dense solver with a linear tail"))
     }
 
     pub(super) fn place_all(&self, argument: &str, points: &[f64]) -> Result<Vec<Vec<f64>>> {
@@ -139,9 +157,11 @@ impl Model {
 
     /// The variance of each gradient component.
     pub fn gradient_variance(&self, x: &[f64]) -> Result<Vec<f64>> {
-        self.require_unreduced("the gradient's variance").and(self.require_smoothness(1, "the gradient's variance"))?;
+        self.setup
+            .require_unreduced("the gradient's variance")
+            .and(self.setup.require_smoothness(1, "the gradient's variance"))?;
         let variances = self.posterior_variances(false, &[self.place(x)?], true)?;
-        Ok(self.system.padded(&scaled(&variances[1..], self.units().force().powi(-2))))
+        Ok(self.system().padded(&scaled(&variances[1..], self.units().force().powi(-2))))
     }
 
     /// The energy less `kappa` standard deviations.
@@ -153,9 +173,9 @@ impl Model {
     /// The symmetric Hessian, row after row; zero along fixed coordinates.
     pub fn hessian(&self, x: &[f64]) -> Result<Vec<f64>> {
         let (x, size) = (self.place(x)?, self.dimension());
-        self.settings.solver.resources.reserve("the Hessian", 4.0 * (size as f64).powi(2), 0.0)?;
+        self.resources().reserve("the Hessian", HESSIAN_COPIES * (size as f64).powi(2), 0.0)?;
         let matrix = self.mean_hessian(&x)?.dense(&self.kernel()?.map);
-        let widened = |free: Vec<f64>| self.reduction.lift(self.system.padded(&free));
+        let widened = |free: Vec<f64>| self.setup.reduction.lift(self.system().padded(&free));
         let symmetric = |j: usize| {
             (0..matrix.nrows()).map(|i| 0.5 * (matrix[(i, j)] + matrix[(j, i)]) / self.units().curvature()).collect()
         };
@@ -171,8 +191,8 @@ impl Model {
         let vector = &self.without_fixed("vector", vector)?;
         let product = self
             .mean_hessian(&self.place(x)?)?
-            .times(&self.kernel()?.map, &self.system.free_part(&self.reduction.project(vector)));
+            .times(&self.kernel()?.map, &self.system().free_part(&self.setup.reduction.project(vector)));
         require_finite(&product)?;
-        Ok(self.reduction.lift(self.system.padded(&scaled(&product, 1.0 / self.units().curvature()))))
+        Ok(self.setup.reduction.lift(self.system().padded(&scaled(&product, 1.0 / self.units().curvature()))))
     }
 }

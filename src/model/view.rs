@@ -1,54 +1,41 @@
 //! Models that inherit a model's options but work in other coordinates, as Bayesian optimisation's do.
 
-use super::Model;
-use super::settings::SolverKind;
+use super::handle::Model;
+use super::hyperprior::has_length_scale;
 use crate::error::{Result, invalid};
-use crate::options::Value;
-use crate::solver::iterative::structure::Structure;
+use crate::options::view::ViewDefaults;
+use crate::solver::kind::Need;
 
 impl Model {
     /// Refuses what is tied to the host's own coordinates, and so cannot pass to a view.
     pub(crate) fn check_viewable(&self) -> Result<()> {
-        let takes_any_view = matches!(
-            self.settings.solver_kind,
-            None | Some(SolverKind::Dense | SolverKind::Rff | SolverKind::Iterative(Structure::Exact))
-        );
+        let setup = &self.setup;
+        let takes_any_view =
+            setup.settings.solver_kind.is_none_or(|kind| !kind.is_gridded() && kind.can(Need::PartialData));
         let obstacles = [
-            (!self.symmetries.is_empty(), "a symmetry"),
-            (self.host_tail.count > 0, "tail functions"),
-            (!self.grid.bounds.is_empty() || !self.grid.points.is_empty(), "a grid"),
+            (!setup.symmetries.is_empty(), "a symmetry"),
+            (setup.host_tail.count > 0, "tail functions"),
+            (!setup.grid.bounds.is_empty() || !setup.grid.points.is_empty(), "a grid"),
             (!takes_any_view, "the solvers ski, skip and subspace"),
         ];
-        match obstacles.iter().find(|obstacle| obstacle.0) {
-            Some((_, what)) => Err(invalid(
-                "model",
-                format!("Bayesian optimisation fits along changing directions, so it cannot use {what}"),
-            )),
-            None => Ok(()),
-        }
+        let Some((_, what)) = obstacles.iter().find(|(is_there, _)| *is_there) else { return Ok(()) };
+        Err(invalid("model", format!("Bayesian optimisation fits along changing directions, so it cannot use {what}")))
     }
 
     /// An empty model with these options, in eV and with `length` Å as its unit of length.
-    pub(crate) fn view(&self, dimension: usize, length: f64) -> Result<Self> {
-        let (mut view, units) = (Self::cartesian(dimension)?, self.units());
-        let length = length / units.length;
-        for (name, value) in self.options.given.iter().filter(|option| !option.0.ends_with("_unit")) {
-            let factor = match name.as_str() {
-                "gradient_noise" => length.powi(2),
-                "prior_offset" => units.energy,
-                "signal_variance" => units.energy.powi(2),
-                _ => 1.0,
-            };
-            view.set(name, if let Value::Real(real) = value { Value::Real(real * factor) } else { value.clone() })?;
-        }
-        if self.options.is_given("length_scale") || !self.length_scales.is_empty() {
-            view.set("length_scale", (self.get_real("length_scale")? / length).clamp(1e-9, 1e9))?;
-        }
+    pub(crate) fn view(&self, dimension: usize, length: f64, defaults: ViewDefaults) -> Result<Self> {
+        let has_scale = has_length_scale(self);
+        let options = self.setup.options.viewed(length, has_scale.then(|| self.mean_length_scale()), defaults)?;
+        let mut view = Self::cartesian(dimension)?;
+        view.edit(|setup| setup.options = options)?;
         Ok(view)
     }
 
-    /// Sets an option unless the host has.
-    pub(crate) fn suggest(&mut self, name: &str, value: impl Into<Value>) -> Result<()> {
-        if self.options.is_given(name) { Ok(()) } else { self.set(name, value) }
+    /// Moves a view onto a grid with this many nodes per axis, unless the host has chosen a solver.
+    pub(crate) fn suggest_grid(&mut self, nodes: usize) -> Result<()> {
+        self.change(|setup, _| {
+            setup.grid.points = vec![nodes];
+            setup.options.suggest_grid_solver()
+        })
     }
 }

@@ -1,146 +1,124 @@
-//! What a checkpoint holds of a search, and the checks on it when it is read.
+//! A search to and from its record.
 
 use super::consistency::Consistency;
-use super::saddle::Stage;
-use super::settings::{self, MOST_IMAGES};
+use super::handle::Search;
+use super::state::{Request, State};
 use super::surrogate::Surrogate;
-use super::task::Task;
-use super::{ANSWERED, Search, State};
-use crate::checkpoint::{self, Kind, blame, require};
-use crate::error::{Result, check_vector};
+use super::tasks::list::KINDS;
+use super::tasks::saved::{Saved, checked_count, checked_geometry, checked_observations};
+use super::tasks::task::{Stop, Task};
+use crate::error::Result;
+use crate::format::envelope::{self, Kind, blame, damaged, require};
+use crate::format::fields::Fields;
+use crate::format::{file, v1};
 use crate::log::Log;
-use crate::model::{Model, SavedModel};
-use crate::options::{Options, Value};
-use serde::{Deserialize, Serialize};
+use crate::model::handle::Model;
+use crate::options::search::SPECS;
+use crate::options::table::Options;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-/// The field names, here and in everything that `State` holds, are the format.
-#[derive(Serialize, Deserialize)]
-struct SavedSearch<'a> {
-    model: SavedModel<'a>,
-    working_set: Option<Vec<usize>>,
-    options: BTreeMap<String, Value>,
-    state: State,
-}
-
-/// No count in a real search comes near this, and sums of such counts cannot overflow.
-const LARGEST_COUNT: usize = 1 << 40;
+const STOPS: [(Stop, v1::Stop); 6] = [
+    (Stop::Converged, v1::Stop::Converged),
+    (Stop::MaxCalls, v1::Stop::MaxCalls),
+    (Stop::Stalled, v1::Stop::Stalled),
+    (Stop::EnergyCeiling, v1::Stop::EnergyCeiling),
+    (Stop::NoSaddle, v1::Stop::NoSaddle),
+    (Stop::EvaluationsFailed, v1::Stop::EvaluationsFailed),
+];
 
 impl Search {
     /// Writes a checkpoint atomically, at any moment. The log callback is not saved.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        checkpoint::write(path.as_ref(), &self.to_bytes()?)
+        file::write(path.as_ref(), &self.to_bytes()?)
     }
 
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::from_bytes(&checkpoint::read(path.as_ref())?)
+        Self::from_bytes(&file::read(path.as_ref())?)
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let saved = SavedSearch {
-            model: self.surrogate.all.saved()?,
-            working_set: self.surrogate.working.as_ref().map(|(indices, _)| indices.clone()),
-            options: self.options.given.clone(),
-            state: self.state.clone(),
-        };
-        checkpoint::seal(Kind::Search, &saved)
+        envelope::seal(Kind::Search, &record(&self.state)?)
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        Self::restore(checkpoint::open(Kind::Search, bytes)?).map_err(blame)
-    }
-
-    fn restore(saved: SavedSearch) -> Result<Self> {
-        let mut surrogate = Surrogate { all: Model::restore(saved.model)?, working: None };
-        surrogate.all.settings.solver.stepwise = true;
-        super::create::check_model(&surrogate.all)?;
-        check_state(&saved.state, &surrogate.all)?;
-        if let Some(indices) = saved.working_set {
-            let is_held = indices.last().is_some_and(|&last| last < surrogate.observations().len());
-            require(is_held && indices.is_sorted_by(|a, b| a < b), "the working set")?;
-            surrogate.choose(indices)?;
-        }
-        let mut options = Options::new(settings::SPECS);
-        options.restore(saved.options, surrogate.all.units())?;
-        Ok(Self::assemble(surrogate, options, saved.state, Log::default()))
+        Ok(Self { state: restore(envelope::open(Kind::Search, bytes)?).map_err(blame)?, log: Log::default() })
     }
 }
 
-/// Everything in a state that is later used as an index or assumed to have a length.
-#[derive(Default)]
-struct Inventory<'a> {
-    geometries: Vec<&'a Vec<f64>>,
-    /// Over free coordinates, or empty.
-    directions: Vec<&'a Vec<f64>>,
-    observations: Vec<usize>,
-    counts: Vec<usize>,
-    fractions: Vec<f64>,
+fn record(state: &State) -> Result<v1::Search<'_>> {
+    let request = |Request { x, answer, failures, checks }| v1::Request { x, answer, failures, checks };
+    Ok(v1::Search {
+        model: state.surrogate.all.record()?,
+        working_set: state.surrogate.working.as_ref().map(|(indices, _)| indices.clone()),
+        options: state.options.record(),
+        state: v1::State {
+            task: BTreeMap::from([(state.task.kind().tag.into(), state.task.save())]),
+            requests: state.requests.iter().cloned().map(request).collect(),
+            asked: state.asked.iter().map(|request| request.unwrap_or(v1::ANSWERED)).collect(),
+            frame: state.frame.clone(),
+            stop: STOPS.into_iter().find(|(live, _)| Some(*live) == state.stop).map(|(_, saved)| saved),
+            failures: state.failures,
+            history: state.history.clone(),
+            trained_at: state.trained_at,
+            consistency: match state.consistency {
+                Consistency::Unknown => v1::Consistency::Unknown,
+                Consistency::Suspect(index) => v1::Consistency::Suspect(index),
+                Consistency::Verified => v1::Consistency::Verified,
+            },
+            best_force: state.best_force,
+            idle_steps: state.idle_steps,
+        },
+    })
 }
 
-fn check_state(state: &State, model: &Model) -> Result<()> {
-    let mut held =
-        Inventory { geometries: vec![&state.frame], observations: state.history.clone(), ..Inventory::default() };
-    held.counts.extend([state.failures, state.trained_at, state.idle_steps]);
-    for request in &state.requests {
-        held.geometries.push(&request.x);
-        held.observations.extend(request.answer.into_iter().chain(request.checks));
-        held.counts.push(request.failures);
+fn restore(v1::Search { model, working_set, options, state: saved }: v1::Search) -> Result<State> {
+    let mut surrogate = Surrogate { all: Model::restore(model)?, working: None };
+    surrogate.all.set_stepwise(true);
+    surrogate.all.require_searchable()?;
+    if let Some(indices) = working_set {
+        let is_held = indices.last().is_some_and(|&last| last < surrogate.observations().len());
+        require(is_held && indices.is_sorted_by(|a, b| a < b), "the working set")?;
+        surrogate.choose(indices)?;
     }
-    if let Consistency::Suspect(index) = state.consistency {
-        held.observations.push(index);
-    }
-    require(state.asked.iter().all(|&request| request == ANSWERED || request < state.requests.len()), "the last ask")?;
-    take_stock(&state.task, &mut held)?;
-    held.geometries.iter().try_for_each(|x| check_vector("a geometry", x, model.dimension()))?;
-    let mut directions = held.directions.iter().filter(|direction| !direction.is_empty());
-    directions.try_for_each(|direction| check_vector("a direction", direction, model.system.free.len()))?;
-    let is_complete =
-        |&index: &usize| model.observations.get(index).is_some_and(|observation| observation.is_complete());
-    require(held.observations.iter().all(is_complete), "the index of an observation")?;
-    require(held.counts.iter().all(|&count| count < LARGEST_COUNT), "a count")?;
-    require(held.fractions.iter().all(|fraction| (1e-3..=10.0).contains(fraction)), "the trust radius")
+    let model = &surrogate.all;
+    let (task, frame) = (restore_task(&saved.task, model)?, checked_geometry(model, saved.frame)?);
+    let requests = saved.requests.into_iter().map(|request| restore_request(request, model));
+    let requests = requests.collect::<Result<Vec<_>>>()?;
+    let asked: Vec<_> = saved.asked.into_iter().map(|request| (request != v1::ANSWERED).then_some(request)).collect();
+    let is_waiting = |&index: &usize| requests.get(index).is_some_and(|request| request.answer.is_none());
+    let is_repeated = |k: usize| asked[k].is_some() && asked[..k].contains(&asked[k]);
+    require(asked.iter().flatten().all(is_waiting) && !(0..asked.len()).any(is_repeated), "the last ask")?;
+    let consistency = match saved.consistency {
+        v1::Consistency::Unknown => Consistency::Unknown,
+        v1::Consistency::Suspect(index) => Consistency::Suspect(checked_observations::<[usize; 1]>(model, [index])?[0]),
+        v1::Consistency::Verified => Consistency::Verified,
+    };
+    Ok(State {
+        requests,
+        asked,
+        stop: STOPS.into_iter().find(|(_, record)| Some(*record) == saved.stop).map(|(live, _)| live),
+        failures: checked_count(saved.failures)?,
+        history: checked_observations::<Vec<usize>>(model, saved.history)?,
+        trained_at: checked_count(saved.trained_at)?,
+        consistency,
+        best_force: saved.best_force,
+        idle_steps: checked_count(saved.idle_steps)?,
+        ..State::new(surrogate, Options::restore(SPECS, options)?, task, frame)
+    })
 }
 
-fn take_stock<'a>(task: &'a Task, held: &mut Inventory<'a>) -> Result<()> {
-    match task {
-        Task::Minimum(minimum) => {
-            held.geometries.push(&minimum.start);
-            held.observations.extend(minimum.current);
-            held.fractions.push(minimum.trust);
-        }
-        Task::Saddle(saddle) => {
-            held.geometries.extend(saddle.minimum.iter().chain([&saddle.start]));
-            held.directions.extend([&saddle.direction, &saddle.mode]);
-            held.observations.extend(saddle.origin.into_iter().chain(saddle.current));
-            held.counts.extend([saddle.attempt, saddle.steps, saddle.flat_steps]);
-            held.fractions.push(saddle.trust);
-            match &saddle.stage {
-                Stage::Probe { done } => held.counts.push(*done),
-                Stage::Confirm(confirmation) => held.observations.extend(&confirmation.probes),
-                _ => {}
-            }
-            require(saddle.current.is_none() || !saddle.mode.is_empty(), "the mode")?;
-            require(saddle.minimum.is_none() || !saddle.direction.is_empty(), "the displacement")?;
-        }
-        Task::Bayesian(task) => {
-            held.geometries.extend([&task.lower, &task.upper]);
-            held.observations.extend(task.best);
-            held.counts.extend([task.plans, task.episodes, task.episode_start]);
-        }
-        Task::Band(band) => {
-            let count = band.images.len();
-            held.geometries.extend(band.images.iter().chain(band.fallbacks.iter().flatten()));
-            held.directions.push(&band.mode);
-            held.observations.extend(band.ends.iter().chain(&band.top_observation));
-            held.observations.extend(band.confirmation.iter().flat_map(|confirmation| &confirmation.probes));
-            held.counts.push(band.false_tops);
-            let is_laid_out = (1..count.saturating_sub(1)).contains(&band.top)
-                && band.fallbacks.iter().all(|images| images.len() == count);
-            let is_fresh = count == 2 && band.top == 1 && band.ends.is_empty() && band.asked.is_empty();
-            let is_indexed = band.asked.iter().all(|&image| image < count) && matches!(band.ends.len(), 0 | 2);
-            require(count <= MOST_IMAGES && (is_laid_out || is_fresh) && is_indexed, "the band")?;
-        }
-    }
-    Ok(())
+fn restore_task(saved: &BTreeMap<String, Fields>, model: &Model) -> Result<Box<dyn Task>> {
+    let found = KINDS.iter().find_map(|kind| Some((kind, saved.get(kind.tag)?)));
+    let (kind, fields) = found.ok_or_else(|| damaged("the kind of search is not known"))?;
+    (kind.load)(Saved { fields, model })
+}
+
+fn restore_request(saved: v1::Request, model: &Model) -> Result<Request> {
+    Ok(Request {
+        x: checked_geometry(model, saved.x)?,
+        answer: checked_observations::<Option<usize>>(model, saved.answer)?,
+        failures: checked_count(saved.failures)?,
+        checks: checked_observations::<Option<usize>>(model, saved.checks)?,
+    })
 }

@@ -1,13 +1,14 @@
 //! Notices energies that contradict their gradients, as when forces are passed for gradients.
+//!
+//! Over a short step, the change of energy must match the trapezoid rule on the two gradients.
 
 use crate::error::{Error, Result};
 use crate::geometry::system::System;
 use crate::numerics::vector::{difference, dot, norm};
 use crate::solver::observation::Observation;
 use crate::units::{BOHR, HARTREE};
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Consistency {
     #[default]
     Unknown,
@@ -18,18 +19,24 @@ pub enum Consistency {
 
 /// Smaller changes, in eV, may be noise.
 const SMALLEST_CHANGE: f64 = 1e-3;
+/// The mean slope must be this fraction of its change, or the trapezoid rule's own error could hide it.
+const TELLING_SLOPE: f64 = 0.25;
+const SOUND_RATIOS: std::ops::Range<f64> = 0.75..1.33;
+/// A ratio names a pair of units if it is within this fraction of theirs.
+const UNIT_MATCH: f64 = 0.15;
 
 /// The change of energy between two observations over the change that their gradients imply, if that is telling.
 pub fn energy_ratio(system: &System, a: &Observation, b: &Observation) -> Option<f64> {
     let step = system.free_part(&difference(&b.x, &a.x));
     let (first, second) = (dot(&a.gradient, &step), dot(&b.gradient, &step));
     let (implied, actual) = (0.5 * (first + second), b.energy? - a.energy?);
-    let is_telling = implied.abs() > 0.25 * (first - second).abs() && implied.abs().max(actual.abs()) > SMALLEST_CHANGE;
+    let is_telling =
+        implied.abs() > TELLING_SLOPE * (first - second).abs() && implied.abs().max(actual.abs()) > SMALLEST_CHANGE;
     is_telling.then_some(actual / implied)
 }
 
 pub fn is_sound(ratio: f64) -> bool {
-    (0.75..1.33).contains(&ratio)
+    SOUND_RATIOS.contains(&ratio)
 }
 
 /// A step down the gradient, short enough for the trapezoid rule to be exact.
@@ -52,7 +59,7 @@ pub fn decide(system: &System, from: &Observation, to: &Observation) -> Result<(
         causes.push("forces were passed as gradients, or gradients as forces");
     }
     if !is_sound(ratio.abs()) {
-        let matched = units.iter().find(|(factor, _)| (ratio.abs() / factor - 1.0).abs() < 0.15);
+        let matched = units.iter().find(|(factor, _)| (ratio.abs() / factor - 1.0).abs() < UNIT_MATCH);
         causes.push(
             matched
                 .map_or("units are mixed, or the energy is not the one that the forces derive from", |entry| entry.1),

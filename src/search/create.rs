@@ -1,60 +1,58 @@
 //! Starting a search: checks on what the host gives, and the model's preparation.
 
-use super::band::Band;
-use super::consistency::Consistency;
-use super::minimum::Minimum;
-use super::saddle::Saddle;
-use super::settings::{self, MOST_IMAGES, Settings};
+use super::handle::Search;
+use super::state::State;
 use super::surrogate::Surrogate;
-use super::task::Task;
-use super::{Search, State};
+use super::tasks::band::state::Band;
+use super::tasks::bayesian::episodes::Bayesian;
+use super::tasks::minimum::Minimum;
+use super::tasks::saddle::Saddle;
+use super::tasks::task::Task;
 use crate::error::{Result, check_vector, invalid};
-use crate::geometry::rigid::rigid_motions;
+use crate::geometry::neighbours::check_separation;
+use crate::geometry::space::Space;
 use crate::log::Log;
-use crate::model::Model;
-use crate::model::settings::FeatureKind;
-use crate::numerics::vector::{difference, normalise, project_out, scaled};
-use crate::options::Options;
+use crate::model::handle::Model;
+use crate::numerics::vector::{difference, normalise, scaled};
+use crate::options::search::{MOST_IMAGES, SPECS};
+use crate::options::table::Options;
 
 /// A band converges less tightly than a saddle by custom. In eV/Å.
 const BAND_TOLERANCE: f64 = 0.05;
 const BAYESIAN_CALLS: i64 = 200;
-
-pub(super) fn check_model(model: &Model) -> Result<()> {
-    model.require_unreduced("a search").and(model.require_smoothness(2, "a search"))?;
-    if model.settings.solver.counts.is_some() { Err(invalid("model", "a search cannot run on counts")) } else { Ok(()) }
-}
+/// A direction is a rigid motion if less than this fraction of it is anything else.
+const INTERNAL_FRACTION: f64 = 1e-2;
 
 impl Search {
     pub fn minimum(model: &Model, x: &[f64]) -> Result<Self> {
-        check_model(model)?;
+        model.require_searchable()?;
         let start = model.place(x)?;
-        Self::start(model, Task::Minimum(Minimum::new(start.clone())), x, start)
+        Self::start(model, Minimum::new(start.clone()), x, start)
     }
 
     /// A saddle search from a guess. Without a direction, one is guessed from the half-formed bonds.
     pub fn saddle(model: &Model, x: &[f64], direction: Option<&[f64]>) -> Result<Self> {
-        check_model(model)?;
+        model.require_searchable()?;
         let start = model.place(x)?;
         let direction = direction.map(|given| internal_direction(model, "direction", &start, given)).transpose()?;
-        Self::start(model, Task::Saddle(Saddle::new(start.clone(), direction.unwrap_or_default(), None)), x, start)
+        Self::start(model, Saddle::new(start.clone(), direction.unwrap_or_default(), None), x, start)
     }
 
     /// A saddle search from `minimum + displacement`, which stops `max_energy` above the minimum.
     pub fn saddle_from_minimum(model: &Model, minimum: &[f64], displacement: &[f64]) -> Result<Self> {
-        check_model(model)?;
+        model.require_searchable()?;
         let floor = model.place(minimum)?;
         let direction = internal_direction(model, "displacement", &floor, displacement)?;
-        let start = model.system.moved(&floor, model.units().length, &model.system.free_part(displacement));
-        model.check_separation(&start)?;
-        Self::start(model, Task::Saddle(Saddle::new(start, direction, Some(floor.clone()))), minimum, floor)
+        let start = model.system().moved(&floor, model.units().length, &model.system().free_part(displacement));
+        check_separation(model.system(), &start)?;
+        Self::start(model, Saddle::new(start, direction, Some(floor.clone())), minimum, floor)
     }
 
     /// A climbing-image band through geometries that lie one after another. Two are its ends, between which
     /// the option `images` are interpolated.
     pub fn band(model: &Model, images: &[f64]) -> Result<Self> {
-        check_model(model)?;
-        let (size, system) = (model.dimension(), &model.system);
+        model.require_searchable()?;
+        let (size, system) = (model.dimension(), model.system());
         if !images.len().is_multiple_of(size) || !(2..=MOST_IMAGES).contains(&(images.len() / size)) {
             return Err(invalid("images", format!("must hold from 2 to {MOST_IMAGES} geometries of {size} values")));
         }
@@ -66,7 +64,7 @@ impl Search {
             placed.push(image);
         }
         let first = placed[0].clone();
-        let mut search = Self::start(model, Task::Band(Band::new(system, placed)?), &images[..size], first)?;
+        let mut search = Self::start(model, Band::new(system, placed)?, &images[..size], first)?;
         search.set("tolerance", BAND_TOLERANCE / model.units().force())?;
         Ok(search)
     }
@@ -74,70 +72,46 @@ impl Search {
     /// Bayesian optimisation of a function of plain coordinates within a box. It runs until `max_calls`.
     /// Fixed coordinates stay at their lower bound.
     pub fn bayesian(model: &Model, lower: &[f64], upper: &[f64]) -> Result<Self> {
-        check_model(model)?;
-        if model.system.has_atoms() {
+        model.require_searchable()?;
+        if model.system().has_atoms() {
             return Err(invalid("model", "Bayesian optimisation needs plain coordinates"));
         }
         check_vector("lower", lower, model.dimension()).and(check_vector("upper", upper, model.dimension()))?;
-        if let Some(i) = model.system.free.iter().find(|&&i| lower[i] >= upper[i]) {
+        if let Some(i) = model.system().free.iter().find(|&&i| lower[i] >= upper[i]) {
             return Err(invalid("upper", format!("element {i} is not above the lower bound")));
         }
         let corner = model.place(lower)?;
         let mut far_corner = corner.clone();
-        model.system.free.iter().for_each(|&i| far_corner[i] = upper[i] * model.units().length);
-        let task = Task::Bayesian(super::bayesian::Bayesian {
-            lower: corner.clone(),
-            upper: far_corner,
-            best: None,
-            plans: 0,
-            episodes: 0,
-            episode_start: 0,
-        });
+        model.system().free.iter().for_each(|&i| far_corner[i] = upper[i] * model.units().length);
+        let task = Bayesian::new(corner.clone(), far_corner);
         let mut search = Self::start(model, task, lower, corner)?;
         search.set("max_calls", BAYESIAN_CALLS)?;
         Ok(search)
     }
 
-    fn start(model: &Model, task: Task, given: &[f64], placed: Vec<f64>) -> Result<Self> {
-        model.check_separation(&placed)?;
+    /// `given` is a geometry of the host's, and `placed` the same in the model's images of the atoms.
+    fn start(model: &Model, task: impl Task + 'static, given: &[f64], placed: Vec<f64>) -> Result<Self> {
+        check_separation(model.system(), &placed)?;
         task.check_model(model)?;
         let frame = difference(&scaled(given, model.units().length), &placed);
         let mut all = model.clone();
         all.set_log(Log::default());
-        all.anchor_for_search(task.anchors(placed))?;
-        let state = State {
-            task,
-            requests: Vec::new(),
-            asked: Vec::new(),
-            frame,
-            stop: None,
-            failures: 0,
-            history: Vec::new(),
-            trained_at: 0,
-            consistency: Consistency::Unknown,
-            best_force: f64::MAX,
-            idle_steps: 0,
-        };
-        Ok(Self::assemble(Surrogate { all, working: None }, Options::new(settings::SPECS), state, model.log.clone()))
-    }
-
-    pub(super) fn assemble(surrogate: Surrogate, options: Options, state: State, log: Log) -> Self {
-        let settings = Settings::new(&options, surrogate.all.units(), surrogate.all.system.has_atoms());
-        Self { surrogate, options, settings, state, log }
+        all.set_stepwise(true);
+        all.anchor(std::iter::once(placed).chain(task.beads().last().cloned()).collect())?;
+        let state = State::new(Surrogate { all, working: None }, Options::new(SPECS), Box::new(task), frame);
+        Ok(Self { state, log: model.log.clone() })
     }
 }
 
 /// The unit vector over free coordinates that remains of `given` without its rigid motion.
 fn internal_direction(model: &Model, name: &str, x: &[f64], given: &[f64]) -> Result<Vec<f64>> {
-    let mut direction = model.system.free_part(&model.without_fixed(name, given)?);
+    let mut direction = model.system().free_part(&model.without_fixed(name, given)?);
     if normalise(&mut direction) == 0.0 {
         return Err(invalid(name, "is zero on every free coordinate"));
     }
-    if model.settings.features != FeatureKind::Cartesian {
-        project_out(&mut direction, &rigid_motions(&model.system, x));
-        if normalise(&mut direction) < 1e-2 {
-            return Err(invalid(name, "is a rigid translation or rotation, which leaves the energy unchanged"));
-        }
+    Space { system: model.system(), is_invariant: model.is_invariant() }.confine(x, &mut direction);
+    if normalise(&mut direction) < INTERNAL_FRACTION {
+        return Err(invalid(name, "is a rigid translation or rotation, which leaves the energy unchanged"));
     }
     Ok(direction)
 }

@@ -1,59 +1,46 @@
 //! Options, results and arrays of a search, by name.
 
-use super::Search;
-use super::settings::Settings;
-use super::task::{Stop, Task};
-use crate::error::{Result, invalid, unknown_name, wrong_state};
+use super::handle::Search;
+use super::tasks::list::KINDS;
+use super::tasks::task::{Answer, Stop};
+use crate::error::{Error, Result, invalid, unknown_name, wrong_state};
 use crate::numerics::vector::scaled;
-use crate::options::Value;
+use crate::options::search::{COMMON, OF_WALKS};
+use crate::options::value::Value;
 use crate::solver::observation::Observation;
+use crate::units::Dimension;
 
-const RESULTS: &[&str] = &[
-    "task",
-    "dimension",
-    "calls",
-    "failures",
-    "stop",
-    "energy",
-    "force",
-    "curvature",
-    "barrier",
-    "top_image",
-    "attempts",
-];
+/// Those of every kind of search.
+const RESULTS: [&str; 8] = ["task", "dimension", "calls", "failures", "stop", "energy", "force", "attempts"];
+const ARRAYS: [&str; 5] = ["x", "gradient", "asked_images", "history_energies", "history_forces"];
 
-const ARRAYS: [&str; 10] = [
-    "x",
-    "gradient",
-    "mode",
-    "path",
-    "path_energies",
-    "path_deviations",
-    "path_gradients",
-    "asked_images",
-    "history_energies",
-    "history_forces",
-];
+fn all_results() -> Vec<&'static str> {
+    RESULTS.into_iter().chain(KINDS.iter().flat_map(|kind| kind.results).copied()).collect()
+}
+
+fn all_arrays() -> Vec<&'static str> {
+    ARRAYS.into_iter().chain(KINDS.iter().flat_map(|kind| kind.arrays).copied()).collect()
+}
 
 impl Search {
     /// Sets an option; `docs/options.md` lists them. A search that has stopped looks again at whether it should,
     /// so a tighter `tolerance` or a higher `max_calls` lets it go on.
     pub fn set(&mut self, name: &str, value: impl Into<Value>) -> Result<()> {
-        let (mut options, units) = (self.options.clone(), self.surrogate.all.units());
-        options.set(name, value.into(), units, RESULTS)?;
-        if !self.state.task.heeds(name) {
+        let (mut options, units) = (self.state.options.clone(), self.state.surrogate.all.units());
+        options.set(name, value.into(), units, &all_results())?;
+        let kind = self.state.task.kind();
+        if !(COMMON.contains(&name) || kind.options.contains(&name) || (kind.is_local && OF_WALKS.contains(&name))) {
             // A host that sets every option to what it already is asks for nothing.
-            if options.get(name, units, RESULTS)? == self.get(name)? {
+            if options.get(name, units, &[])? == self.get(name)? {
                 return Ok(());
             }
-            return Err(invalid("name", format!("{name} has no effect on a {} search", self.state.task.name())));
+            return Err(invalid("name", format!("{name} has no effect on a {} search", kind.name)));
         }
-        if name == "images" && !matches!(&self.state.task, Task::Band(band) if band.images.len() == 2) {
-            return Err(wrong_state("images: applies to a band given by its two ends, before the first ask"));
-        }
-        if options.given != self.options.given {
-            self.settings = Settings::new(&options, units, self.surrogate.all.system.has_atoms());
-            (self.options, self.state.stop, self.state.idle_steps) = (options, None, 0);
+        let state = &mut self.state;
+        state.task.check_option(name)?;
+        if options != state.options {
+            state.settings = state.surrogate.settings_for(&options);
+            (state.options, state.stop, state.idle_steps) = (options, None, 0);
         }
         Ok(())
     }
@@ -61,65 +48,60 @@ impl Search {
     /// The evaluated geometry that stands as the result: the newest until the search has chosen one.
     fn result(&self) -> Result<&Observation> {
         let index = self.state.task.result().or(self.state.history.last().copied());
-        Ok(&self.surrogate.observations()
-            [index.ok_or_else(|| wrong_state("search: nothing has been evaluated yet"))?])
+        let index = index.ok_or_else(|| wrong_state("search: nothing has been evaluated yet"))?;
+        Ok(&self.state.surrogate.observations()[index])
     }
 
-    fn mode_and_curvature(&self) -> Result<(&[f64], f64)> {
-        self.state
-            .task
-            .mode()
-            .ok_or_else(|| wrong_state("search: has no mode yet; only saddle and band searches find one"))
+    fn lacks(&self, name: &str) -> Error {
+        let kind = self.state.task.kind();
+        let when = if kind.results.contains(&name) || kind.arrays.contains(&name) { " yet" } else { "" };
+        wrong_state(format!("search: this {} search has no {name}{when}", kind.name))
     }
 
-    fn band_task(&self) -> Result<&super::band::Band> {
-        match &self.state.task {
-            Task::Band(band) => Ok(band),
-            _ => Err(wrong_state("search: is not a band")),
+    /// A result of the task's, or else of the driver's.
+    fn answer(&self, name: &str) -> Result<Option<Answer>> {
+        let (state, context) = (&self.state, self.state.context());
+        if let Some(answer) = state.task.get(name, context)? {
+            return Ok(Some(answer));
         }
-    }
-
-    /// The energy of each image and its standard deviation, which is zero where the image was evaluated.
-    fn profile(&self) -> Result<(Vec<f64>, Vec<f64>)> {
-        let (images, model) = (&self.band_task()?.images, self.surrogate.fitted());
-        let variances = model.posterior_variances(false, images, false)?;
-        let entry = |(x, variance): (&Vec<f64>, f64)| {
-            let known = self.surrogate.find(x).and_then(|index| self.surrogate.observations()[index].energy);
-            let (energy, deviation) =
-                known.map_or_else(|| model.mean(x).map(|mean| (mean.0, variance.sqrt())), |e| Ok((e, 0.0)))?;
-            Ok((energy / model.units().energy, deviation / model.units().energy))
-        };
-        images.iter().zip(variances).map(entry).collect()
+        let history = state.history.iter();
+        Ok(Some(match name {
+            "dimension" => Answer::Count(self.dimension()),
+            "calls" => Answer::Count(self.calls()),
+            "failures" => Answer::Count(state.failures),
+            "attempts" => Answer::Count(1),
+            "energy" => Answer::Real(self.result()?.energy.unwrap_or(f64::NAN), Dimension::Energy),
+            "force" => Answer::Real(context.size(&self.result()?.gradient), Dimension::Force),
+            "x" => Answer::Geometries(vec![match (self.result(), state.requests.first()) {
+                (Err(_), Some(request)) => request.x.clone(),
+                (result, _) => result?.x.clone(),
+            }]),
+            "gradient" => Answer::Vectors(vec![self.result()?.gradient.clone()], Dimension::Force),
+            "asked_images" if !state.task.beads().is_empty() => {
+                let images = state.asked.iter().flatten().filter_map(|&request| state.task.bead_of(request));
+                Answer::Reals(images.map(|image| image as f64).collect(), Dimension::None)
+            }
+            "history_energies" => Answer::Reals(history.map(|&i| context.energy(i)).collect(), Dimension::Energy),
+            "history_forces" => {
+                Answer::Reals(history.map(|&i| context.size(context.gradient(i))).collect(), Dimension::Force)
+            }
+            _ => return Ok(None),
+        }))
     }
 
     /// Reads an option or a result.
     pub fn get(&self, name: &str) -> Result<Value> {
-        let (system, units) = (&self.surrogate.all.system, self.surrogate.all.units());
-        let energy = || Ok::<_, crate::Error>(self.result()?.energy.unwrap_or(f64::NAN) / units.energy);
-        Ok(match name {
-            "dimension" => Value::count(self.dimension()),
-            "task" => self.state.task.name().into(),
-            "calls" => Value::count(self.calls()),
-            "failures" => Value::count(self.state.failures),
-            "stop" => self.state.stop.map_or("running", Stop::name).into(),
-            "energy" => Value::Real(energy()?),
-            "force" => Value::Real(self.settings.norm.of(system, &self.result()?.gradient) / units.force()),
-            "curvature" => Value::Real(self.mode_and_curvature()?.1 / units.curvature()),
-            "barrier" => Value::Real(match &self.state.task {
-                Task::Saddle(saddle) if saddle.minimum.is_some() => {
-                    energy()? - saddle.floor.unwrap_or(f64::NAN) / units.energy
-                }
-                _ => energy()? - self.profile()?.0[0],
-            }),
-            "top_image" => Value::count(self.band_task()?.top),
-            "attempts" => {
-                Value::count(if let Task::Saddle(saddle) = &self.state.task { saddle.attempt + 1 } else { 1 })
-            }
-            "check_consistency" if !self.state.task.is_local() => Value::Int(0),
-            "probe_step" if !self.options.is_given(name) => Value::Real(self.settings.probe_step / units.length),
-            "train_every" => Value::count(self.settings.train_every),
-            "images" if self.state.task.beads().len() > 2 => Value::count(self.state.task.beads().len()),
-            _ => self.options.get(name, units, RESULTS)?,
+        let (state, units) = (&self.state, self.state.surrogate.all.units());
+        Ok(match (name, self.answer(name)?) {
+            (_, Some(Answer::Count(count))) => Value::count(count),
+            (_, Some(Answer::Real(value, dimension))) => Value::Real(value / units.of(dimension)),
+            ("task", _) => state.task.kind().name.into(),
+            ("stop", _) => state.stop.map_or("running", Stop::name).into(),
+            _ => match state.settings.in_force(&state.options, name, units) {
+                Some(value) => value,
+                None if all_results().contains(&name) => return Err(self.lacks(name)),
+                None => state.options.get(name, units, &all_results())?,
+            },
         })
     }
 
@@ -137,35 +119,19 @@ impl Search {
 
     /// Reads an array by name; `docs/options.md` lists them.
     pub fn get_array(&self, name: &str) -> Result<Vec<f64>> {
-        let (system, units) = (&self.surrogate.all.system, self.surrogate.all.units());
-        let history = self.state.history.iter().map(|&index| &self.surrogate.observations()[index]);
-        Ok(match name {
-            "x" => match (self.result(), self.state.requests.first()) {
-                (Err(_), Some(request)) => self.to_host(&request.x),
-                (result, _) => self.to_host(&result?.x),
-            },
-            "gradient" => system.padded(&scaled(&self.result()?.gradient, 1.0 / units.force())),
-            "mode" => system.padded(self.mode_and_curvature()?.0),
-            "path" => self.band_task()?.images.iter().flat_map(|image| self.to_host(image)).collect(),
-            "path_energies" => self.profile()?.0,
-            "path_deviations" => self.profile()?.1,
-            "path_gradients" => {
-                let gradient = |x: &Vec<f64>| match self.surrogate.find(x) {
-                    Some(index) => Ok(self.surrogate.observations()[index].gradient.clone()),
-                    None => self.surrogate.fitted().mean(x).map(|mean| mean.1),
-                };
-                let gradients = self.band_task()?.images.iter().map(gradient).collect::<Result<Vec<_>>>()?;
-                gradients.iter().flat_map(|gradient| system.padded(&scaled(gradient, 1.0 / units.force()))).collect()
+        if all_results().contains(&name) {
+            return Err(invalid("name", format!("{name} is not an array")));
+        }
+        let model = &self.state.surrogate.all;
+        let converted = |values: &[f64], dimension| scaled(values, 1.0 / model.units().of(dimension));
+        match self.answer(name)? {
+            Some(Answer::Reals(values, dimension)) => Ok(converted(&values, dimension)),
+            Some(Answer::Vectors(vectors, dimension)) => {
+                Ok(vectors.iter().flat_map(|vector| model.system().padded(&converted(vector, dimension))).collect())
             }
-            "asked_images" => {
-                let band = self.band_task()?;
-                let waiting = self.state.asked.iter().filter(|&&request| request != super::ANSWERED);
-                waiting.map(|&request| *band.asked.get(request).unwrap_or(&band.top) as f64).collect()
-            }
-            "history_energies" => history.filter_map(|observation| Some(observation.energy? / units.energy)).collect(),
-            "history_forces" => history.map(|o| self.settings.norm.of(system, &o.gradient) / units.force()).collect(),
-            _ if RESULTS.contains(&name) => return Err(invalid("name", format!("{name} is not an array"))),
-            _ => return Err(unknown_name(name, ARRAYS)),
-        })
+            Some(Answer::Geometries(geometries)) => Ok(geometries.iter().flat_map(|x| self.to_host(x)).collect()),
+            _ if all_arrays().contains(&name) => Err(self.lacks(name)),
+            _ => Err(unknown_name(name, all_arrays())),
+        }
     }
 }

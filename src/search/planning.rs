@@ -1,13 +1,12 @@
-//! What every search does between a tell and the next ask.
+//! What every search does between a tell and the next ask: refresh the surrogate, let the task plan, back off from
+//! failures, and notice when to give up.
 
 use super::consistency::{self, Consistency};
-use super::settings::Norm;
-use super::task::{Context, Plan, Stop};
-use super::{Request, Search};
+use super::context::{Context, nearest};
+use super::state::{Request, State};
+use super::tasks::task::{Plan, Stop};
 use crate::error::{Error, Result};
-use crate::geometry::rigid::rigid_motions;
-use crate::numerics::random::Random;
-use crate::numerics::vector::{argmax, difference, dot, norm};
+use crate::numerics::vector::{argmax, norm};
 use crate::solver::observation::Observation;
 
 /// Plans in a row that ask only for points already known, before the search is called stalled.
@@ -17,98 +16,88 @@ const MOST_IDLE_STEPS: usize = 15;
 const MOST_FAILURES_IN_A_ROW: usize = 8;
 /// If no step has tested energies against gradients after this many calls, one is made to.
 const CALLS_BEFORE_CHECK: usize = 25;
+const FEWEST_TO_TRAIN: usize = 3;
+/// As fractions of `probe_step`: the step that tests energies, and the stir of a start that failed.
+const CHECKING_STEP: f64 = 1.0 / 3.0;
+const STIR: f64 = 0.2;
+/// As fractions of `max_step`: a short step, and the longest over which energies are compared with gradients.
+const SHORT_STEP: f64 = 0.05;
+const LONGEST_COMPARED: f64 = 1.5;
+/// A force counts as smaller below this fraction of the smallest so far.
+const SMALLER_FORCE: f64 = 0.9;
 
-impl Search {
+impl State {
     /// Plans until some request needs the host, or the search stops.
-    pub(super) fn advance(&mut self, workers: usize) -> Result<()> {
+    pub fn advance(&mut self, workers: usize) -> Result<()> {
         for _ in 0..MOST_FREE_PLANS {
-            if self.state.stop.is_some() {
+            if self.stop.is_some() {
                 return Ok(());
             }
-            if self.state.requests.iter().any(|request| request.answer.is_none()) {
-                self.state.stop = self.exhaustion();
+            if self.requests.iter().any(|request| request.answer.is_none()) {
+                self.stop = self.exhaustion();
                 return Ok(());
             }
             match self.doubted_observation() {
                 Some(index) => {
                     let from = &self.surrogate.observations()[index];
-                    let x =
-                        consistency::deciding_point(&self.surrogate.all.system, from, self.settings.probe_step / 3.0);
-                    self.state.requests.push(Request { x, answer: None, failures: 0, checks: Some(index) });
+                    let x = consistency::deciding_point(
+                        self.surrogate.all.system(),
+                        from,
+                        CHECKING_STEP * self.settings.probe_step,
+                    );
+                    self.requests.push(Request { x, answer: None, failures: 0, checks: Some(index) });
                 }
                 None => self.plan(workers)?,
             }
         }
-        self.state.stop = Some(Stop::Stalled);
+        self.stop = Some(Stop::Stalled);
         Ok(())
     }
 
     fn exhaustion(&self) -> Option<Stop> {
         let is_hopeless = |request: &Request| request.answer.is_none() && request.failures >= MOST_FAILURES_IN_A_ROW;
-        if self.state.failures > self.settings.max_failures || self.state.requests.iter().any(is_hopeless) {
+        if self.failures > self.settings.max_failures || self.requests.iter().any(is_hopeless) {
             Some(Stop::EvaluationsFailed)
         } else if self.calls() >= self.settings.max_calls {
             Some(Stop::MaxCalls)
         } else {
-            (self.state.idle_steps >= MOST_IDLE_STEPS).then_some(Stop::Stalled)
+            (self.idle_steps >= MOST_IDLE_STEPS).then_some(Stop::Stalled)
         }
     }
 
     fn plan(&mut self, workers: usize) -> Result<()> {
-        let planned = || self.state.requests.iter().filter(|request| request.checks.is_none());
+        let planned = || self.requests.iter().filter(|request| request.checks.is_none());
         let answers: Vec<usize> = planned().filter_map(|request| request.answer).collect();
         let backed_off = planned().any(|request| request.failures > 0);
         self.refresh_surrogate(&answers)?;
         // Planned on a copy, so that an error leaves the task as it was.
-        let mut task = self.state.task.clone();
+        let mut task = self.task.clone();
         let plan = task.plan(Context { answers: &answers, backed_off, workers, ..self.context() })?;
-        self.state.task = task;
+        self.task = task;
         self.track_progress(&answers);
-        self.state.requests.clear();
+        self.requests.clear();
         match plan {
-            Plan::Stop(stop) => self.state.stop = Some(stop),
+            Plan::Stop(stop) => self.stop = Some(stop),
             Plan::Evaluate(points) => {
-                let request = |x: Vec<f64>| Request { answer: self.surrogate.find(&x), x, failures: 0, checks: None };
-                self.state.requests = points.into_iter().map(request).collect();
+                let request = |x: Vec<f64>| Request { answer: self.context().find(&x), x, failures: 0, checks: None };
+                self.requests = points.into_iter().map(request).collect();
             }
         }
         Ok(())
     }
 
-    pub(super) fn context(&self) -> Context<'_> {
-        Context {
-            model: self.surrogate.fitted(),
-            observations: self.surrogate.observations(),
-            settings: &self.settings,
-            answers: &[],
-            backed_off: false,
-            is_invariant: self.is_invariant(),
-            workers: 1,
-        }
-    }
-
-    /// Cartesian features also serve atoms in an external field, which a net force or torque gives away.
-    fn is_invariant(&self) -> bool {
-        self.surrogate.has_pairs()
-            || self.surrogate.observations().iter().find(|observation| observation.is_complete()).is_none_or(|first| {
-                let motions = rigid_motions(&self.surrogate.all.system, &first.x);
-                motions.len() < first.gradient.len()
-                    && motions.iter().all(|motion| dot(motion, &first.gradient).abs() <= 0.02 * norm(&first.gradient))
-            })
-    }
-
     fn refresh_surrogate(&mut self, answers: &[usize]) -> Result<()> {
-        let Some(&newest) = answers.last().filter(|_| self.state.task.is_local()) else { return Ok(()) };
-        let mut focus: Vec<usize> = self.state.task.result().into_iter().chain([newest]).collect();
+        let Some(&newest) = answers.last().filter(|_| self.task.kind().is_local) else { return Ok(()) };
+        let mut focus: Vec<usize> = self.task.result().into_iter().chain([newest]).collect();
         focus.dedup();
-        self.surrogate.refocus(&focus, self.state.task.beads())?;
+        self.surrogate.refocus(&focus, self.task.beads())?;
         let count = self.surrogate.observations().len();
         if self.settings.train_every > 0
-            && count >= self.state.trained_at.saturating_add(self.settings.train_every).max(3)
+            && count >= self.trained_at.saturating_add(self.settings.train_every).max(FEWEST_TO_TRAIN)
         {
             match self.surrogate.adjust(|model| model.train_fps(0)) {
                 // The present hyperparameters will do.
-                Ok(()) | Err(Error::Numerical(_)) => self.state.trained_at = count,
+                Ok(()) | Err(Error::Numerical(_)) => self.trained_at = count,
                 Err(error) => return Err(error),
             }
         }
@@ -116,45 +105,37 @@ impl Search {
     }
 
     fn track_progress(&mut self, answers: &[usize]) {
-        let (Some(&newest), [.., before, last]) = (answers.last(), &self.state.history[..]) else { return };
+        let (Some(&newest), [.., before, last]) = (answers.last(), &self.history[..]) else { return };
         let context = self.context();
-        let step = context.system().free_part(&difference(context.x(*last), context.x(*before)));
-        let is_short = Norm::LargestAtom.of(context.system(), &step) < 0.05 * self.settings.max_step;
+        let step = context.space.displacement(context.x(*before), context.x(*last));
+        let is_short = context.space.largest_atom(&step) < SHORT_STEP * self.settings.max_step;
         let force = context.size(context.gradient(newest));
-        if is_short && self.state.task.is_local() && force >= 0.9 * self.state.best_force {
-            self.state.idle_steps += 1;
+        if is_short && self.task.kind().is_local && force >= SMALLER_FORCE * self.best_force {
+            self.idle_steps += 1;
         } else {
-            (self.state.best_force, self.state.idle_steps) = (force, 0);
+            (self.best_force, self.idle_steps) = (force, 0);
         }
     }
 
     /// Moves a failed request halfway to the nearest good geometry, or stirs it if it is a starting point.
-    pub(super) fn back_off(&mut self, request: usize) {
-        let (context, x) = (self.context(), &self.state.requests[request].x);
-        let system = context.system();
-        let mut random = Random::new(context.model.settings.solver.seed, self.state.failures as u64);
-        let retreat = match self.surrogate.nearest(x).filter(|_| !self.state.task.is_starting()) {
-            Some((good, _)) => system.moved(x, 0.5, &context.chord(x, context.x(good))),
-            None => system.moved(x, 0.2 * self.settings.probe_step, &random.normals(system.free.len())),
+    pub fn back_off(&mut self, request: usize) {
+        let (context, x) = (self.context(), &self.requests[request].x);
+        let space = context.space;
+        let mut random = context.random(self.failures);
+        let mut retreat = match nearest(context.observations, x).filter(|_| !self.task.is_starting()) {
+            Some((good, _)) => space.moved(x, 0.5, &space.chord(x, context.x(good))),
+            None => space.moved(x, STIR * self.settings.probe_step, &random.normals(space.system.free.len())),
         };
-        let retreat = match &self.state.task {
-            super::task::Task::Bayesian(task) => retreat
-                .iter()
-                .zip(&task.lower)
-                .zip(&task.upper)
-                .map(|((x, low), high)| x.max(*low).min(*high))
-                .collect(),
-            _ => retreat,
-        };
-        self.state.failures += 1;
-        self.state.requests[request].failures += 1;
-        self.state.requests[request].x = retreat;
+        self.task.confine(&mut retreat);
+        self.failures += 1;
+        self.requests[request].failures += 1;
+        self.requests[request].x = retreat;
     }
 
     fn doubted_observation(&self) -> Option<usize> {
-        let history = &self.state.history;
-        match self.state.consistency {
-            _ if !self.settings.check_consistency || !self.state.task.is_local() => None,
+        let history = &self.history;
+        match self.consistency {
+            _ if !self.settings.check_consistency || !self.task.kind().is_local => None,
             Consistency::Suspect(index) => Some(index),
             Consistency::Unknown if history.len() >= CALLS_BEFORE_CHECK => {
                 argmax(history.iter().map(|&index| norm(&self.surrogate.observations()[index].gradient)))
@@ -164,20 +145,29 @@ impl Search {
         }
     }
 
-    /// Refuses an answer that proves energies and gradients to be at odds.
-    pub(super) fn consistency_after(&self, request: usize, new: &Observation) -> Result<Consistency> {
-        let (system, observations) = (&self.surrogate.all.system, self.surrogate.observations());
-        if let Some(index) = self.state.requests[request].checks {
+    /// Takes the answer to a request, unless it proves energies and gradients to be at odds.
+    pub fn accept(&mut self, request: usize, observation: Observation) -> Result<()> {
+        debug_assert!(self.requests[request].answer.is_none() && observation.is_complete());
+        let consistency = self.consistency_after(request, &observation)?;
+        let answer = self.surrogate.push(observation)?;
+        self.history.push(answer);
+        (self.consistency, self.requests[request].answer) = (consistency, Some(answer));
+        Ok(())
+    }
+
+    fn consistency_after(&self, request: usize, new: &Observation) -> Result<Consistency> {
+        let (system, observations) = (self.surrogate.all.system(), self.surrogate.observations());
+        if let Some(index) = self.requests[request].checks {
             if self.settings.check_consistency {
                 consistency::decide(system, &observations[index], new)?;
             }
             return Ok(Consistency::Verified);
         }
-        let reach = 1.5 * self.settings.max_step * self.context().space().step_growth();
-        let neighbour = self.surrogate.nearest(&new.x).filter(|&(_, gap)| gap < reach);
+        let reach = LONGEST_COMPARED * self.settings.max_step * self.context().space.step_growth();
+        let neighbour = nearest(observations, &new.x).filter(|&(_, gap)| gap < reach);
         let ratio = neighbour
             .and_then(|(index, _)| Some((index, consistency::energy_ratio(system, &observations[index], new)?)));
-        Ok(match (self.state.consistency, ratio) {
+        Ok(match (self.consistency, ratio) {
             (Consistency::Unknown, Some((_, ratio))) if consistency::is_sound(ratio) => Consistency::Verified,
             (Consistency::Unknown, Some((index, _))) => {
                 let is_steeper = norm(&new.gradient) > norm(&observations[index].gradient);

@@ -11,6 +11,8 @@ const DIFFERENCE_WINDOW: usize = 24;
 const SAME_LENGTH: f64 = 1e-6;
 /// A step and a gradient whose cosine is this near to one are parallel.
 const PARALLEL: f64 = 1e-8;
+/// A step that ends within this fraction of its length from an earlier query has gone to another image.
+const RETURN: f64 = 0.3;
 
 #[derive(Default)]
 pub struct Queries {
@@ -30,7 +32,8 @@ impl Queries {
         let length = norm(&step);
         let is_downhill =
             !self.gradient.is_empty() && -dot(&step, &self.gradient) > (1.0 - PARALLEL) * length * norm(&self.gradient);
-        let has_jumped = length > longest || self.predecessor(x).is_some_and(|near| distance(near, x) < 0.3 * length);
+        let has_jumped =
+            length > longest || self.predecessor(x).is_some_and(|near| distance(near, x) < RETURN * length);
         self.sees_whole_gradient = is_downhill || (self.sees_whole_gradient && !has_jumped);
     }
 

@@ -1,10 +1,14 @@
 //! The model inside a search: it keeps every observation, and fits a bounded working set of them.
 
 use crate::error::Result;
-use crate::model::Model;
-use crate::model::settings::FeatureKind;
+use crate::geometry::rigid::rigid_motions;
+use crate::geometry::space::Space;
+use crate::kernel::sum::Noise;
+use crate::model::handle::Model;
 use crate::numerics::fps::nearest_to_beads;
-use crate::numerics::vector::{argmin, difference, distance, norm, project_out};
+use crate::numerics::vector::{difference, distance, dot, norm, project_out};
+use crate::options::search::SearchSettings;
+use crate::options::table::Options;
 use crate::solver::observation::Observation;
 
 #[derive(Clone)]
@@ -14,10 +18,17 @@ pub struct Surrogate {
     pub working: Option<(Vec<usize>, Model)>,
 }
 
-/// Geometries this close, in Å, are one and the same.
-pub const SAME_POINT: f64 = 1e-11;
-/// The model's default; searches are tuned for it.
+/// Relative to the signal variance: the model's default, for which searches are tuned, and the least that they set.
 const LOW_NOISE: f64 = 1e-10;
+const LEAST_NOISE: f64 = 1e-12;
+const NOISE_CUT: f64 = 100.0;
+/// The fraction of a gradient that the fit may miss.
+const LARGEST_MISFIT: f64 = 0.003;
+/// The fraction of a gradient along a rigid motion that gives a field away.
+const FIELD_FRACTION: f64 = 0.02;
+/// A new working set fills this fraction of its room, so that its factor can grow for a while.
+const FIRST_FILL: f64 = 0.75;
+const POINTS_PER_BEAD: usize = 3;
 
 impl Surrogate {
     pub fn fitted(&self) -> &Model {
@@ -25,24 +36,24 @@ impl Surrogate {
     }
 
     pub fn observations(&self) -> &[Observation] {
-        &self.all.observations
+        self.all.observations()
     }
 
-    pub fn has_pairs(&self) -> bool {
-        self.all.settings.features != FeatureKind::Cartesian
+    pub fn settings_for(&self, options: &Options) -> SearchSettings {
+        SearchSettings::new(options, self.all.units(), self.all.system().has_atoms())
     }
 
-    /// The complete observation nearest to `x`, and how far it is.
-    pub fn nearest(&self, x: &[f64]) -> Option<(usize, f64)> {
-        let gap = |observation: &Observation| {
-            if observation.is_complete() { distance(&observation.x, x) } else { f64::INFINITY }
-        };
-        let index = argmin(self.observations().iter().map(gap))?;
-        Some((index, gap(&self.observations()[index]))).filter(|(_, gap)| gap.is_finite())
+    pub fn space(&self) -> Space<'_> {
+        Space { system: self.all.system(), is_invariant: self.all.is_invariant() || !self.shows_field() }
     }
 
-    pub fn find(&self, x: &[f64]) -> Option<usize> {
-        self.nearest(x).filter(|&(_, gap)| gap <= SAME_POINT).map(|(index, _)| index)
+    /// Cartesian features also serve atoms in an external field, which a net force or torque gives away.
+    fn shows_field(&self) -> bool {
+        self.observations().iter().find(|observation| observation.is_complete()).is_some_and(|first| {
+            let (motions, limit) = (rigid_motions(self.all.system(), &first.x), FIELD_FRACTION * norm(&first.gradient));
+            motions.len() == first.gradient.len()
+                || motions.iter().any(|motion| dot(motion, &first.gradient).abs() > limit)
+        })
     }
 
     pub fn push(&mut self, observation: Observation) -> Result<usize> {
@@ -68,17 +79,17 @@ impl Surrogate {
                 && focus.iter().all(|index| *index >= newest || indices.contains(index))
             {
                 for index in newest..count {
-                    model.push(self.all.observations[index].clone())?;
+                    model.push(self.all.observations()[index].clone())?;
                     indices.push(index);
                 }
                 return Ok(());
             }
         }
-        // Leave room, so that the factor can grow for a while before the next choice.
-        let room = (3 * most / 4).max(1);
+        let room = ((FIRST_FILL * most as f64) as usize).max(1);
         let map = &self.all.kernel()?.map;
         let features = self.observations().iter().map(|o| Ok(map.point(&o.x)?.u)).collect::<Result<Vec<_>>>()?;
-        let mut indices = if beads.is_empty() { Vec::new() } else { self.all.near_beads(beads, 3, room / 2) };
+        let mut indices =
+            if beads.is_empty() { Vec::new() } else { self.all.near_beads(beads, POINTS_PER_BEAD, room / 2) };
         let each = (room - indices.len()).div_ceil(focus.len().max(1));
         indices.extend(nearest_to_beads(count, focus.len(), each, |bead, index| {
             distance(&features[focus[bead]], &features[index])
@@ -97,22 +108,19 @@ impl Surrogate {
 
     /// Lowers a noise level so high that the fit would smooth away the forces that the search must follow.
     pub fn sharpen(&mut self, newest: usize, tolerance: f64) -> Result<()> {
-        while self.all.settings.noise.gradient.max(self.all.settings.noise.energy) > LOW_NOISE {
-            let Observation { x, gradient, .. } = &self.observations()[newest];
-            let mut misfit = difference(&self.fitted().mean(x)?.1, gradient);
-            project_out(&mut misfit, &crate::geometry::rigid::rigid_motions(&self.all.system, x));
-            if norm(&misfit) <= tolerance.max(0.003 * norm(gradient)) {
-                break;
+        loop {
+            let (noise, Observation { x, gradient, .. }) =
+                (self.all.settings().kernel.noise, &self.observations()[newest]);
+            if noise.gradient.max(noise.energy) <= LOW_NOISE {
+                return Ok(());
             }
-            let lowered = |model: &Model, name| Ok((model.get_real(name)? / 100.0).max(1e-2 * LOW_NOISE));
-            self.adjust(|model| {
-                let noises: [Result<f64>; 2] = [lowered(model, "noise"), lowered(model, "gradient_noise")];
-                ["noise", "gradient_noise"]
-                    .into_iter()
-                    .zip(noises)
-                    .try_for_each(|(name, noise)| model.set(name, noise?))
-            })?;
+            let mut misfit = difference(&self.fitted().mean(x)?.1, gradient);
+            project_out(&mut misfit, &rigid_motions(self.all.system(), x));
+            if norm(&misfit) <= tolerance.max(LARGEST_MISFIT * norm(gradient)) {
+                return Ok(());
+            }
+            let [energy, gradient] = [noise.energy, noise.gradient].map(|noise| (noise / NOISE_CUT).max(LEAST_NOISE));
+            self.adjust(|model| model.change_options(|options| options.set_noise(Noise { energy, gradient })))?;
         }
-        Ok(())
     }
 }

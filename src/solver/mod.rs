@@ -7,6 +7,7 @@ mod expansion;
 mod fixtures;
 mod fourier;
 pub mod iterative;
+pub mod kind;
 pub mod likelihood;
 pub mod mean;
 pub mod observation;

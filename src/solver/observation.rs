@@ -1,8 +1,6 @@
 //! What is known at one geometry, in eV and Å.
 
-use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Observation {
     /// Every coordinate, unwrapped.
     pub x: Vec<f64>,

@@ -110,7 +110,7 @@ def test_a_proxy_knows_what_it_was_told():
 def test_the_manual_lists_every_option_and_status(root):
     manual = "".join(page.read_text() for page in (root / "docs").glob("*.md"))
     sources = "".join(
-        (root / "src" / name).read_text() for name in ("model/settings.rs", "search/settings.rs", "search/proxy.rs")
+        (root / "src" / name).read_text() for name in ("options/model.rs", "options/search.rs", "options/proxy.rs")
     )
     options = re.findall(r'^    (?:int|real|flag|choice)\(\s*"(\w+)"', sources, flags=re.M)
     statuses = re.findall(r"#define (CHEMGP_\w+) ", (root / "include/chemgp.h").read_text())

@@ -1,0 +1,78 @@
+//! What a search holds: its surrogate, its options, and the requests and counts between a plan and its answers.
+
+use super::consistency::Consistency;
+use super::context::Context;
+use super::surrogate::Surrogate;
+use super::tasks::task::{Stop, Task};
+use crate::options::search::SearchSettings;
+use crate::options::table::Options;
+
+#[derive(Clone)]
+pub struct State {
+    pub surrogate: Surrogate,
+    pub options: Options,
+    pub settings: SearchSettings,
+    pub task: Box<dyn Task>,
+    /// The task's last plan.
+    pub requests: Vec<Request>,
+    /// The requests that the last ask gave out, in its order, each until it is told.
+    pub asked: Vec<Option<usize>>,
+    /// The lattice translations from the model's images of the atoms to the host's.
+    pub frame: Vec<f64>,
+    pub stop: Option<Stop>,
+    pub failures: usize,
+    /// The observation of each successful call.
+    pub history: Vec<usize>,
+    /// How many observations the last training saw.
+    pub trained_at: usize,
+    pub consistency: Consistency,
+    /// The smallest force of the present run of short steps, and how many steps ago it was seen.
+    pub best_force: f64,
+    pub idle_steps: usize,
+}
+
+#[derive(Clone)]
+pub struct Request {
+    pub x: Vec<f64>,
+    pub answer: Option<usize>,
+    pub failures: usize,
+    /// Set when this is no part of the task's plan, but tests this observation's gradient against energies.
+    pub checks: Option<usize>,
+}
+
+impl State {
+    pub fn new(surrogate: Surrogate, options: Options, task: Box<dyn Task>, frame: Vec<f64>) -> Self {
+        Self {
+            settings: surrogate.settings_for(&options),
+            surrogate,
+            options,
+            task,
+            requests: Vec::new(),
+            asked: Vec::new(),
+            frame,
+            stop: None,
+            failures: 0,
+            history: Vec::new(),
+            trained_at: 0,
+            consistency: Consistency::Unknown,
+            best_force: f64::MAX,
+            idle_steps: 0,
+        }
+    }
+
+    pub fn calls(&self) -> usize {
+        self.history.len() + self.failures
+    }
+
+    pub fn context(&self) -> Context<'_> {
+        Context {
+            model: self.surrogate.fitted(),
+            observations: self.surrogate.observations(),
+            settings: &self.settings,
+            space: self.surrogate.space(),
+            answers: &[],
+            backed_off: false,
+            workers: 1,
+        }
+    }
+}

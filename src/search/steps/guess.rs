@@ -1,0 +1,80 @@
+//! Guesses the mode to climb along from the bonds: the direction that most stretches the half-formed ones for its
+//! stiffness, which is the top eigenvector of a small generalised eigenproblem in the surrogate's modes.
+
+use super::spectrum::Spectrum;
+use crate::error::Result;
+use crate::features::pairs::{Pair, Pairs};
+use crate::geometry::elements::is_metal;
+use crate::geometry::system::System;
+use crate::numerics::dense::{from_columns, product, symmetric_eigen};
+use crate::numerics::vector::normalise;
+use crate::search::context::Context;
+
+/// In bond lengths.
+const BONDED: f64 = 1.25;
+const HALF_BOND: f64 = 1.35;
+const HALF_BOND_WIDTH: f64 = 0.2;
+/// The ends of a bond angle are as far apart as a half bond without reacting, and get this fraction of its weight.
+const ACROSS_ANGLE: f64 = 0.1;
+const LEAST_WEIGHT: f64 = 1e-3;
+/// In eV/Å². No mode counts as softer, since the surrogate cannot yet tell.
+const LEAST_STIFFNESS: f64 = 1.0;
+/// A large system's guess looks at no more half-formed bonds than this.
+const MOST_HALF_BONDS: usize = 800;
+
+/// How much each pair looks like a bond that is half made or half broken, from 0 to 1.
+fn half_bond_weights(system: &System, pairs: &Pairs, x: &[f64]) -> Result<Vec<f64>> {
+    let stretches: Vec<f64> = pairs.distances(x)?.iter().zip(&pairs.bond_lengths).map(|(r, bond)| r / bond).collect();
+    let mut neighbours = vec![Vec::new(); system.numbers.len()];
+    for (pair, _) in pairs.pairs.iter().zip(&stretches).filter(|(_, stretch)| **stretch < BONDED) {
+        neighbours[pair.first as usize].push(pair.second);
+        neighbours[pair.second as usize].push(pair.first);
+    }
+    let weight = |(pair, stretch): (&Pair, f64)| {
+        let (first, second) = (pair.first as usize, pair.second as usize);
+        if is_metal(system.numbers[first]) && is_metal(system.numbers[second]) {
+            return 0.0;
+        }
+        let spans_angle = neighbours[first].iter().any(|atom| neighbours[second].contains(atom));
+        (-((stretch - HALF_BOND) / HALF_BOND_WIDTH).powi(2)).exp() * if spans_angle { ACROSS_ANGLE } else { 1.0 }
+    };
+    Ok(pairs.pairs.iter().zip(stretches).map(weight).collect())
+}
+
+/// The gradient of each half-formed bond's length, times the root of its weight, strongest first.
+fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
+    let Some(pairs) = context.model.pairs() else { return Ok(Vec::new()) };
+    let weights = half_bond_weights(context.system(), pairs, x)?;
+    let mut ranked: Vec<usize> = (0..weights.len()).filter(|&f| weights[f] > LEAST_WEIGHT).collect();
+    ranked.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+    let stretch = |&f: &usize| {
+        let (mut gradient, (_, direction)) = (vec![0.0; context.system().free.len()], pairs.pairs[f].measure(x)?);
+        pairs.pairs[f].spread(direction.map(|e| e * weights[f].sqrt()), &mut gradient);
+        Ok(gradient)
+    };
+    ranked.iter().take(MOST_HALF_BONDS).map(stretch).collect()
+}
+
+/// Up to `count` unit directions, likeliest first. Where no bond is half formed, they are the softest modes.
+pub fn reaction_directions(context: Context, x: &[f64], count: usize) -> Result<Vec<Vec<f64>>> {
+    let stretches = half_bond_stretches(context, x)?;
+    let Some(strongest) = stretches.first() else {
+        let spectrum = Spectrum::with_lowest_mode(context, x, &[])?;
+        return Ok((0..count.min(spectrum.len())).map(|k| spectrum.mode(k).to_vec()).collect());
+    };
+    let spectrum = Spectrum::at(context, x, &[strongest])?;
+    let softness: Vec<f64> = spectrum.curvatures.iter().map(|k| (k.abs() + LEAST_STIFFNESS).powf(-0.5)).collect();
+    let mut reach = product(spectrum.modes.transpose(), from_columns(strongest.len(), &stretches).as_ref());
+    for (row, softness) in reach.row_iter_mut().zip(&softness) {
+        row.iter_mut().for_each(|value| *value *= softness);
+    }
+    let (_, vectors) = symmetric_eigen(product(reach.as_ref(), reach.transpose()).as_ref())?;
+    let direction = |rank: usize| {
+        let components: Vec<f64> =
+            vectors.col(spectrum.len() - 1 - rank).iter().zip(&softness).map(|(v, s)| v * s).collect();
+        let mut direction = spectrum.combine(&components);
+        normalise(&mut direction);
+        direction
+    };
+    Ok((0..count.min(spectrum.len())).map(direction).collect())
+}

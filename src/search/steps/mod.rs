@@ -1,0 +1,9 @@
+//! What tasks are made of.
+
+pub mod climb;
+pub mod confirm;
+pub mod descend;
+pub mod dimer;
+pub mod guess;
+pub mod region;
+pub mod spectrum;

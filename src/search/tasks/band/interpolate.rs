@@ -1,0 +1,82 @@
+//! The first band: image-dependent pair potential (IDPP) interpolation, which keeps atoms apart (Smidstrup, Pedersen,
+//! Stokbro and Jónsson, J. Chem. Phys. 140, 214106, 2014). L-BFGS minimises the sum over images, with weak springs,
+//! until its gradient is small or its iterations are spent.
+
+use crate::error::Result;
+use crate::geometry::cell::{Vec3, position};
+use crate::geometry::neighbours::{Link, links_within};
+use crate::geometry::system::System;
+use crate::numerics::lbfgs::{self, Limits};
+use crate::numerics::random::Random;
+use crate::numerics::vector::{add_scaled, difference, dot, sum};
+
+/// Pairs further apart than this at both ends and all along the straight path, in Å, are ignored.
+const REACH: f64 = 6.0;
+/// Ties neighbouring images together, in Å⁻⁴.
+const SPRING: f64 = 0.01;
+/// In Å: the random shift of the inner images, and the distance below which the weight of a pair stops growing.
+const STIR: f64 = 0.02;
+const SHORTEST: f64 = 1e-6;
+const LIMITS: Limits = Limits { iterations: 300, tolerance: 1e-3, step: 0.1 };
+
+pub fn straight_line(first: &[f64], last: &[f64], count: usize) -> Vec<Vec<f64>> {
+    let span = difference(last, first);
+    (0..count).map(|i| sum(first, i as f64 / (count - 1) as f64, &span)).collect()
+}
+
+fn separation(system: &System, x: &[f64], link: &Link) -> Vec3 {
+    position(x, link.second as usize) + system.cell.translation(link.image.map(|n| n as f64).into())
+        - position(x, link.first as usize)
+}
+
+/// Moves the inner images so that their distances run evenly from one end's to the other's.
+pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], mut random: Random) -> Result<()> {
+    let (last, free) = (images.len() - 1, system.free.len());
+    // Atoms that pass through each other need to be told on which side to pass.
+    let stir = random.normals(free);
+    let mut links = Vec::new();
+    for (i, image) in images.iter_mut().enumerate() {
+        if i > 0 && i < last {
+            *image = system.moved(image, STIR, &stir);
+        }
+        links.extend(links_within(system, image, REACH).unwrap_or_default().into_iter().map(|(link, _)| link));
+    }
+    links.sort_unstable();
+    links.dedup();
+    let ends: Vec<[f64; 2]> =
+        links.iter().map(|link| [0, last].map(|end| separation(system, &images[end], link).norm())).collect();
+    let shifted = |shifts: &[f64]| -> Vec<Vec<f64>> {
+        let image = |i: usize| {
+            if i == 0 || i == last {
+                images[i].clone()
+            } else {
+                system.moved(&images[i], 1.0, &shifts[(i - 1) * free..])
+            }
+        };
+        (0..=last).map(image).collect()
+    };
+    let objective = |shifts: &[f64]| {
+        let band = shifted(shifts);
+        let (mut value, mut gradients) = (0.0, vec![vec![0.0; system.dimension()]; last + 1]);
+        for i in 1..=last {
+            let chord = difference(&band[i], &band[i - 1]);
+            value += SPRING * dot(&chord, &chord);
+            add_scaled(&mut gradients[i], 2.0 * SPRING, &chord);
+            add_scaled(&mut gradients[i - 1], -2.0 * SPRING, &chord);
+            for (link, [start, end]) in links.iter().zip(&ends).filter(|_| i < last) {
+                let between = separation(system, &band[i], link);
+                let length = between.norm().max(SHORTEST);
+                let excess = length - (start + (end - start) * i as f64 / last as f64);
+                value += excess * excess / length.powi(4);
+                let pull = between * (2.0 * excess * (1.0 - 2.0 * excess / length) / length.powi(5));
+                add_scaled(&mut gradients[i][3 * link.second as usize..], 1.0, pull.as_slice());
+                add_scaled(&mut gradients[i][3 * link.first as usize..], -1.0, pull.as_slice());
+            }
+        }
+        Ok((value, gradients[1..last].iter().flat_map(|gradient| system.free_part(gradient)).collect()))
+    };
+    let (shifts, _) = lbfgs::minimise(objective, vec![0.0; (last - 1) * free], &LIMITS)?;
+    let band = shifted(&shifts);
+    images.clone_from_slice(&band);
+    Ok(())
+}

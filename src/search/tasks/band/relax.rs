@@ -1,0 +1,231 @@
+//! Relaxes a climbing-image band (Henkelman, Uberuaga and Jónsson, J. Chem. Phys. 113, 9901, 2000) on the surrogate.
+//!
+//! Each image takes damped Newton steps across the path, on a Hessian that several sweeps share. In place of springs it
+//! slides to even out the spacing, and the top climbs once it is near the path. An image rests at the frontier, or
+//! when it has travelled too far. It ends when no moving image has a force above the goal, or after its rounds.
+
+use super::frontier::Frontier;
+use super::tangent::Neighbourhood;
+use crate::error::{Error, Result, TINY};
+use crate::numerics::vector::{add_scaled, argmax, distance, dot, largest_magnitude, norm, scale, scaled, sum};
+use crate::search::context::Context;
+use crate::search::steps::spectrum::Spectrum;
+
+const SWEEPS_PER_HESSIAN: usize = 8;
+/// As fractions of `max_step`: how far an atom moves in one relaxation, the longest step, and a step that is at rest.
+const TRAVEL: f64 = 0.4;
+const LONGEST_STEP: f64 = 0.25;
+const RESTING_STEP: f64 = 0.05;
+/// In bond lengths; triple bonds are near 0.78. A pair may also be this factor tighter than the ends' tightest.
+const SHORTEST_BOND: f64 = 0.72;
+const TIGHTER_THAN_ENDS: f64 = 1.1;
+/// In eV/Å: the force across the path below which the top may climb.
+const SETTLED_FORCE: f64 = 1.5;
+/// The top follows the lowest mode if that overlaps the tangent by this much.
+const ALONG_PATH: f64 = 0.3;
+/// Otherwise it climbs at most this fraction of the way to a neighbour.
+const LONGEST_CLIMB: f64 = 0.25;
+/// A step's own length adds this fraction of the stiffness that would bound it.
+const SELF_DAMPING: f64 = 0.3;
+/// How much an Å of plain movement counts in the spacing of images, beside the change in features.
+const CARTESIAN_WEIGHT: f64 = 0.1;
+/// Summits are level if they differ by less than this many eV, or this fraction of the barrier.
+const LEVEL: f64 = 0.1;
+const LEVEL_FRACTION: f64 = 0.05;
+/// Where between two images a summit is looked for.
+const BETWEEN: [f64; 7] = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8];
+/// Factors on an image's steps when it turns back and when it does not, and their least product.
+const DAMPING_CUT: f64 = 0.6;
+const DAMPING_GROWTH: f64 = 1.2;
+const LEAST_DAMPING: f64 = 0.1;
+
+/// Each pair's bond length over its distance.
+fn features_of(context: Context, x: &[f64]) -> Result<Vec<f64>> {
+    let bond_lengths = context.model.pairs().into_iter().flat_map(|pairs| &pairs.bond_lengths);
+    Ok(context.distances(x)?.iter().zip(bond_lengths).map(|(r, bond)| bond / r).collect())
+}
+
+/// An image that moves in this round.
+struct Mover {
+    image: usize,
+    spectrum: Spectrum,
+    /// In Å, since its Hessian.
+    travelled: f64,
+}
+
+pub struct Relaxation<'a> {
+    context: Context<'a>,
+    pub images: Vec<Vec<f64>>,
+    pub energies: Vec<f64>,
+    gradients: Vec<Vec<f64>>,
+    /// Unscaled features, in which images are spread evenly.
+    features: Vec<Vec<f64>>,
+    pub top: usize,
+}
+
+impl<'a> Relaxation<'a> {
+    pub fn new(context: Context<'a>, images: Vec<Vec<f64>>) -> Result<Self> {
+        let count = images.len();
+        let empty = vec![Vec::new(); count];
+        let mut band =
+            Self { context, images, energies: vec![0.0; count], gradients: empty.clone(), features: empty, top: 1 };
+        (0..count).try_for_each(|i| band.refresh(i))?;
+        band.top = band.highest();
+        Ok(band)
+    }
+
+    fn refresh(&mut self, i: usize) -> Result<()> {
+        (self.energies[i], self.gradients[i]) = self.context.model.mean(&self.images[i])?;
+        self.features[i] = features_of(self.context, &self.images[i])?;
+        Ok(())
+    }
+
+    /// Moves an image, unless that would push two atoms further into each other than any bond does.
+    pub fn place(&mut self, i: usize, x: Vec<f64>) -> Result<bool> {
+        let closest = |features: &[f64]| largest_magnitude(features);
+        let allowed = [0, self.images.len() - 1]
+            .map(|end| TIGHTER_THAN_ENDS * closest(&self.features[end]))
+            .into_iter()
+            .fold(1.0 / SHORTEST_BOND, f64::max);
+        match features_of(self.context, &x) {
+            Ok(features) if closest(&features) <= allowed.max(closest(&self.features[i])) => {
+                (self.energies[i], self.gradients[i]) = self.context.model.mean(&x)?;
+                (self.images[i], self.features[i]) = (x, features);
+                Ok(true)
+            }
+            Ok(_) | Err(Error::InvalidArgument { .. }) => Ok(false),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub fn highest(&self) -> usize {
+        1 + argmax(self.energies[1..self.images.len() - 1].iter().copied()).unwrap_or(0)
+    }
+
+    pub fn neighbourhood(&self, i: usize) -> Neighbourhood {
+        Neighbourhood::of(self.context.space, &self.images, &self.energies, i)
+    }
+
+    /// Mostly the change of bonding, so that images gather where the reaction happens.
+    fn spacing(&self, i: usize, j: usize, chord: &[f64]) -> f64 {
+        distance(&self.features[i], &self.features[j]).hypot(CARTESIAN_WEIGHT * norm(chord))
+    }
+
+    /// The highest point between two images by cubic interpolation, as (first image, fraction, energy).
+    pub fn hidden_summit(&self) -> Option<(usize, f64, f64)> {
+        let summit = |i: usize| {
+            let start = dot(&self.gradients[i], &self.context.space.chord(&self.images[i], &self.images[i + 1]));
+            let end = -dot(&self.gradients[i + 1], &self.context.space.chord(&self.images[i + 1], &self.images[i]));
+            let rise = self.energies[i + 1] - self.energies[i];
+            let height =
+                move |t: f64| t * (start + t * (3.0 * rise - 2.0 * start - end + t * (start + end - 2.0 * rise)));
+            BETWEEN.map(|t| (i, t, self.energies[i] + height(t)))
+        };
+        (0..self.images.len() - 1).flat_map(summit).max_by(|a, b| a.2.total_cmp(&b.2))
+    }
+
+    /// The highest energy along the band, between images too.
+    pub fn summit(&self) -> f64 {
+        self.hidden_summit().map_or(f64::MIN, |summit| summit.2).max(self.energies[self.highest()])
+    }
+
+    /// Summits this close, in eV, are level.
+    pub fn margin(&self) -> f64 {
+        let barrier = self.energies[self.highest()] - self.energies[0].min(self.energies[self.images.len() - 1]);
+        (LEVEL_FRACTION * barrier).max(LEVEL)
+    }
+
+    pub fn between(&self, i: usize, fraction: f64) -> Vec<f64> {
+        self.context.space.moved(
+            &self.images[i],
+            fraction,
+            &self.context.space.chord(&self.images[i], &self.images[i + 1]),
+        )
+    }
+
+    /// The step of one image, and the force that it has yet to lose.
+    fn step(&self, i: usize, spectrum: &Spectrum, climbs: bool) -> (Vec<f64>, f64) {
+        let (around, gradient) = (self.neighbourhood(i), &self.gradients[i]);
+        let slope = dot(gradient, &around.tangent);
+        let (behind, ahead) = (norm(&around.behind), norm(&around.ahead));
+        let longest = (LONGEST_STEP * self.context.settings.max_step).min(0.5 * (behind + ahead));
+        let overlap = dot(spectrum.mode(0), &around.tangent).abs();
+        if climbs && spectrum.curvatures[0] < 0.0 && overlap > ALONG_PATH {
+            return (spectrum.step(gradient, Some(0), longest), self.context.size(gradient));
+        }
+        // Moving across the path turns the tangent, which acts as one more spring.
+        let upwind = if slope > 0.0 { ahead } else { behind };
+        let shift = slope.abs() / upwind.max(TINY) + SELF_DAMPING * norm(&around.across(gradient)) / longest.max(TINY);
+        let (downhill, yielding) = (spectrum.soften(gradient, shift), spectrum.soften(&around.tangent, shift));
+        let hold = dot(&around.tangent, &downhill) / dot(&around.tangent, &yielding).max(TINY);
+        let mut step = sum(&scaled(&downhill, -1.0), hold, &yielding);
+        if climbs {
+            // Half a Newton step on the parabola through the three energies.
+            let bulge = 2.0 * self.energies[i] - self.energies[i - 1] - self.energies[i + 1];
+            let stiffness = bulge.abs() / (0.5 * (behind + ahead)).powi(2);
+            let limit = LONGEST_CLIMB * upwind;
+            add_scaled(&mut step, (0.5 * slope / stiffness.max(TINY)).clamp(-limit, limit), &around.tangent);
+        } else {
+            let (back, front) = (self.spacing(i, i - 1, &around.behind), self.spacing(i, i + 1, &around.ahead));
+            let imbalance = (front - back) / (front + back).max(TINY);
+            add_scaled(&mut step, 0.5 * imbalance * if imbalance > 0.0 { ahead } else { behind }, &around.tangent);
+        }
+        let excess = norm(&step) / longest.max(TINY);
+        scale(&mut step, 1.0 / excess.max(1.0));
+        (step, self.context.size(&if climbs { gradient.clone() } else { around.across(gradient) }))
+    }
+
+    /// Climbing before the band is near the path would run up the valley's walls.
+    fn may_climb(&self, i: usize, ceiling: f64) -> bool {
+        let is_summit = self.energies[i] > self.energies[i - 1].max(self.energies[i + 1]);
+        let force_across = || self.context.space.largest_atom(&self.neighbourhood(i).across(&self.gradients[i]));
+        i == self.top
+            && is_summit
+            && self.energies[i] < ceiling
+            && (self.features[i].is_empty() || force_across() < SETTLED_FORCE)
+    }
+
+    fn movers(&self, frontier: &Frontier, began: &[Vec<f64>], pinned: Option<usize>) -> Result<Vec<Mover>> {
+        let (context, mut movers) = (self.context, Vec::new());
+        for image in (1..self.images.len() - 1).filter(|&image| Some(image) != pinned) {
+            let x = &self.images[image];
+            let moved = context.space.largest_atom(&context.space.chord(x, &began[image]));
+            if frontier.remoteness(x)? <= 1.0 && moved < TRAVEL * context.settings.max_step {
+                let seeds = [&self.gradients[image][..], &self.neighbourhood(image).tangent];
+                movers.push(Mover { image, spectrum: Spectrum::at(context, x, &seeds)?, travelled: 0.0 });
+            }
+        }
+        Ok(movers)
+    }
+
+    /// Relaxes until no force exceeds `goal` eV/Å, for up to `rounds` sets of Hessians. `pinned` stays where it is.
+    pub fn run(&mut self, frontier: &Frontier, pinned: Option<usize>, goal: f64, rounds: usize) -> Result<()> {
+        let (space, max_step, began) = (self.context.space, self.context.settings.max_step, self.images.clone());
+        let mut damping = vec![1.0_f64; self.images.len()];
+        let mut last_steps = vec![vec![0.0; space.system.free.len()]; self.images.len()];
+        for round in 0..rounds {
+            self.top = pinned.unwrap_or(self.highest());
+            let ceiling = self.summit() + 0.5 * self.margin();
+            let mut movers = self.movers(frontier, &began, pinned)?;
+            for _ in 0..SWEEPS_PER_HESSIAN {
+                let (mut worst, mut longest) = (0.0_f64, 0.0_f64);
+                for mover in movers.iter_mut().filter(|mover| mover.travelled < max_step) {
+                    let i = mover.image;
+                    let (step, force) = self.step(i, &mover.spectrum, round > 0 && self.may_climb(i, ceiling));
+                    let factor = if dot(&step, &last_steps[i]) < 0.0 { DAMPING_CUT } else { DAMPING_GROWTH };
+                    damping[i] = (factor * damping[i]).clamp(LEAST_DAMPING, 1.0);
+                    let has_moved = self.place(i, space.moved(&self.images[i], damping[i], &step))?;
+                    mover.travelled += if has_moved { damping[i] * norm(&step) } else { f64::INFINITY };
+                    (worst, longest) = (worst.max(force), longest.max(norm(&step)));
+                    last_steps[i] = step;
+                }
+                let is_at_rest =
+                    longest < RESTING_STEP * max_step && movers.iter().all(|mover| mover.travelled < max_step);
+                if round > 0 && worst <= goal && is_at_rest {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+}

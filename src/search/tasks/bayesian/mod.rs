@@ -1,0 +1,5 @@
+//! Bayesian optimisation with gradients in a box.
+
+pub mod episodes;
+mod improvement;
+mod views;

@@ -1,0 +1,84 @@
+//! Minimisation: each call goes to the bottom of the surrogate within a trust region around the lowest point so far.
+//! The region shrinks after a rise or a failure. It stops when that point's true force passes.
+
+use super::saved::Saved;
+use super::task::{Kind, Plan, Stop, Task};
+use crate::error::Result;
+use crate::format::fields::Fields;
+use crate::numerics::vector::{distance, norm};
+use crate::search::context::Context;
+use crate::search::steps::descend::descend;
+use crate::search::steps::region::{LEAST_TRUST, Region, TRUST_GROWTH};
+
+pub const KIND: Kind =
+    Kind { name: "minimum", tag: "Minimum", is_local: true, options: &[], results: &[], arrays: &[], load };
+
+/// The factor on the trust radius after a rise.
+const TRUST_CUT: f64 = 0.5;
+
+#[derive(Clone)]
+pub struct Minimum {
+    start: Vec<f64>,
+    current: Option<usize>,
+    /// The trust radius as a fraction of `max_step`.
+    trust: f64,
+}
+
+impl Minimum {
+    pub fn new(start: Vec<f64>) -> Self {
+        Self { start, current: None, trust: 1.0 }
+    }
+
+    fn weigh(&mut self, context: Context, newest: usize) {
+        let Some(current) = self.current else { return self.current = Some(newest) };
+        let rise = context.energy(newest) - context.energy(current);
+        let is_gentler = norm(context.gradient(newest)) < norm(context.gradient(current));
+        // A rise that is no more than the tolerance allows over such a step is noise.
+        let slack = context.settings.tolerance * context.settings.max_step;
+        if rise <= 0.0 || (is_gentler && rise < slack) {
+            self.current = Some(newest);
+        }
+        let length = distance(context.x(newest), context.x(current)) / context.settings.max_step;
+        self.trust = if context.backed_off {
+            length.min(self.trust).max(LEAST_TRUST)
+        } else if rise <= slack {
+            (TRUST_GROWTH * self.trust).min(1.0)
+        } else {
+            (TRUST_CUT * self.trust).max(LEAST_TRUST)
+        };
+    }
+}
+
+impl Task for Minimum {
+    fn kind(&self) -> &'static Kind {
+        &KIND
+    }
+
+    fn plan(&mut self, context: Context) -> Result<Plan> {
+        if let Some(&newest) = context.answers.first() {
+            self.weigh(context, newest);
+        }
+        let Some(current) = self.current else { return Ok(Plan::one(self.start.clone())) };
+        if context.is_stationary(current) {
+            return Ok(Plan::Stop(Stop::Converged));
+        }
+        Ok(Plan::one(descend(&Region::around(context, current, self.trust * context.settings.max_step)?)?))
+    }
+
+    fn result(&self) -> Option<usize> {
+        self.current
+    }
+
+    fn activity(&self) -> &'static str {
+        "descend"
+    }
+
+    fn save(&self) -> Fields {
+        Fields::new().with("start", &self.start).with("current", self.current).with("trust", self.trust)
+    }
+}
+
+fn load(saved: Saved) -> Result<Box<dyn Task>> {
+    let (start, current) = (saved.geometry("start")?, saved.observation("current")?);
+    Ok(Box::new(Minimum { start, current, trust: saved.trust("trust")? }))
+}

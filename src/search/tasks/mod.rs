@@ -1,0 +1,9 @@
+//! The kinds of search.
+
+pub mod band;
+pub mod bayesian;
+pub mod list;
+pub mod minimum;
+pub mod saddle;
+pub mod saved;
+pub mod task;

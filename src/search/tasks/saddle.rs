@@ -1,0 +1,337 @@
+//! The saddle search: probe for the mode, follow it on the surrogate, and confirm the end with true forces.
+//!
+//! An attempt that comes apart, climbs too high, finds no negative curvature or takes too long is followed by another
+//! from the start. It stops on a confirmed saddle, above `max_energy`, or after `max_attempts`.
+
+use super::saved::{Saved, checked_count, checked_observations};
+use super::task::{Answer, Kind, Plan, Stop, Task, mode_answer};
+use crate::error::Result;
+use crate::format::envelope::require;
+use crate::format::fields::Fields;
+use crate::format::v1;
+use crate::geometry::contacts::fragment_count;
+use crate::numerics::vector::{argmax, distance, dot, normalise, scaled};
+use crate::search::context::Context;
+use crate::search::steps::climb::{climb, continuation};
+use crate::search::steps::confirm::{Confirmation, Verdict};
+use crate::search::steps::guess::reaction_directions;
+use crate::search::steps::region::{LEAST_TRUST, Region, TRUST_GROWTH};
+use crate::search::steps::spectrum::Spectrum;
+use crate::units::Dimension;
+
+pub const KIND: Kind = Kind {
+    name: "saddle",
+    tag: "Saddle",
+    is_local: true,
+    options: &["method", "min_curvature", "max_energy", "max_attempts", "order_probes"],
+    results: &["curvature", "barrier", "attempts"],
+    arrays: &["mode"],
+    load,
+};
+
+#[derive(Clone)]
+enum Stage {
+    /// Waiting for the energy of the minimum that the search leaves.
+    Minimum,
+    Start,
+    Probe {
+        done: usize,
+    },
+    Walk,
+    Confirm(Confirmation),
+}
+
+#[derive(Clone)]
+pub struct Saddle {
+    start: Vec<f64>,
+    /// The host's unit direction over free coordinates, or empty.
+    direction: Vec<f64>,
+    minimum: Option<Vec<f64>>,
+    /// The energy that `max_energy` counts from.
+    floor: Option<f64>,
+    stage: Stage,
+    /// The observation at `start`.
+    origin: Option<usize>,
+    current: Option<usize>,
+    mode: Vec<f64>,
+    curvature: Option<f64>,
+    /// The trust radius as a fraction of `max_step`.
+    trust: f64,
+    attempt: usize,
+    /// Steps in this attempt, and how many of the latest saw no real negative curvature.
+    steps: usize,
+    flat_steps: usize,
+}
+
+/// In eV: eOn's ceiling above a minimum, and the rise above a guess that ends an attempt.
+const DEFAULT_CEILING: f64 = 20.0;
+const HOPELESS_RISE: f64 = 6.0;
+/// Probing ends when the surrogate's mode overlaps the one probed by this much.
+const AGREEMENT: f64 = 0.7;
+const MOST_PROBES: usize = 4;
+const MOST_FLAT_STEPS: usize = 25;
+/// How far a search steps off a dead end, as a fraction of `max_step`.
+const SIDESTEP: f64 = 0.75;
+/// A guess may begin in pieces, so an attempt has this many steps before it can have come apart.
+const STEPS_TO_SETTLE: usize = 3;
+/// An attempt takes at most `MOST_STEPS`, and one more per `COORDINATES_PER_EXTRA_STEP`. In a few coordinates a long
+/// one is most likely lost, so each may take only `STEPS_PER_COORDINATE` more than the last.
+const MOST_STEPS: usize = 100;
+const COORDINATES_PER_EXTRA_STEP: usize = 10;
+const STEPS_PER_COORDINATE: usize = 12;
+
+impl Saddle {
+    pub fn new(start: Vec<f64>, direction: Vec<f64>, minimum: Option<Vec<f64>>) -> Self {
+        Self {
+            start,
+            direction,
+            stage: if minimum.is_some() { Stage::Minimum } else { Stage::Start },
+            minimum,
+            floor: None,
+            origin: None,
+            current: None,
+            mode: Vec::new(),
+            curvature: None,
+            trust: 1.0,
+            attempt: 0,
+            steps: 0,
+            flat_steps: 0,
+        }
+    }
+
+    fn begin_attempt(&mut self, context: Context, origin: usize) -> Result<Plan> {
+        (self.current, self.curvature) = (Some(origin), None);
+        (self.steps, self.flat_steps, self.trust) = (0, 0, 1.0);
+        let x = context.x(origin);
+        if self.attempt == 0 && !self.direction.is_empty() {
+            self.mode = self.direction.clone();
+        } else {
+            // Each direction is tried both ways before the next.
+            let rank = self.attempt.saturating_sub(1) / 2;
+            let mut directions = reaction_directions(context, x, rank + 1)?;
+            if self.minimum.is_some() {
+                let mut random = context.random(self.attempt);
+                let stirred = self.direction.iter().map(|component| component * (1.0 + random.normal()));
+                directions = vec![stirred.collect()];
+            }
+            let Some(direction) = directions.pop() else { return Ok(Plan::Stop(Stop::NoSaddle)) };
+            self.mode = direction;
+        }
+        context.space.confine(x, &mut self.mode);
+        normalise(&mut self.mode);
+        if self.attempt == 0 || self.minimum.is_some() {
+            self.stage = Stage::Probe { done: 0 };
+            return Ok(self.probe_along_mode(context, origin));
+        }
+        // The way from the start itself has failed, so begin again off to one side.
+        let largest = self.mode[argmax(self.mode.iter().map(|component| component.abs())).unwrap_or(0)];
+        let side = if self.attempt % 2 == 1 { 1.0 } else { -1.0 } * largest.signum();
+        let region = Region::around(context, origin, context.settings.max_step)?;
+        let (aside, _) = region.advance(x, &scaled(&self.mode, side * SIDESTEP * context.settings.max_step))?;
+        self.stage = Stage::Walk;
+        Ok(Plan::one(aside))
+    }
+
+    fn probe_along_mode(&self, context: Context, from: usize) -> Plan {
+        // Uphill, the way that the walk will go.
+        let side = 1.0_f64.copysign(dot(&self.mode, context.gradient(from)));
+        Plan::one(context.space.moved(context.x(from), side * context.settings.probe_step, &self.mode))
+    }
+
+    fn probe(&mut self, context: Context, current: usize, done: usize) -> Result<Plan> {
+        let probed = self.mode.clone();
+        let spectrum = Spectrum::with_lowest_mode(context, context.x(current), &probed)?;
+        if spectrum.len() == 0 {
+            return Ok(Plan::Stop(Stop::NoSaddle));
+        }
+        let followed = continuation(&spectrum, &mut self.mode);
+        self.curvature = Some(spectrum.curvatures[followed]);
+        let overlap = dot(&probed, &self.mode).abs();
+        if overlap > AGREEMENT || done >= MOST_PROBES {
+            return self.walk(context, current);
+        }
+        self.stage = Stage::Probe { done };
+        Ok(self.probe_along_mode(context, current))
+    }
+
+    fn walk(&mut self, context: Context, current: usize) -> Result<Plan> {
+        let (settings, system, x) = (context.settings, context.system(), context.x(current));
+        self.stage = Stage::Walk;
+        let ceiling = settings.max_energy.or(self.minimum.as_ref().map(|_| DEFAULT_CEILING));
+        if ceiling.zip(self.floor).is_some_and(|(ceiling, floor)| context.energy(current) - floor > ceiling) {
+            return Ok(Plan::Stop(Stop::EnergyCeiling));
+        }
+        let has_come_apart =
+            self.steps > STEPS_TO_SETTLE && fragment_count(system, x)? > fragment_count(system, &self.start)?;
+        let is_too_high = ceiling.is_none()
+            && system.has_atoms()
+            && self.floor.is_some_and(|floor| context.energy(current) > floor + HOPELESS_RISE);
+        if has_come_apart
+            || is_too_high
+            || self.flat_steps > MOST_FLAT_STEPS
+            || self.steps > self.most_steps(system.free.len())
+        {
+            return self.retry(context);
+        }
+        if context.is_stationary(current) {
+            return self.confirm(context, current, Confirmation::default());
+        }
+        let region = Region::around(context, current, self.trust * settings.max_step)?;
+        let arrival = climb(&region, &self.mode)?;
+        self.flat_steps = if arrival.curvature < -settings.min_curvature { 0 } else { self.flat_steps + 1 };
+        (self.mode, self.curvature, self.steps) = (arrival.mode, Some(arrival.curvature), self.steps + 1);
+        Ok(Plan::one(arrival.x))
+    }
+
+    fn most_steps(&self, dimension: usize) -> usize {
+        (MOST_STEPS + dimension / COORDINATES_PER_EXTRA_STEP).min(STEPS_PER_COORDINATE * dimension * (self.attempt + 1))
+    }
+
+    fn confirm(&mut self, context: Context, current: usize, confirmation: Confirmation) -> Result<Plan> {
+        let verdict = confirmation.judge(context, current, &self.mode, true)?;
+        self.stage = Stage::Confirm(confirmation);
+        match verdict {
+            Verdict::Probe(x) => Ok(Plan::one(x)),
+            Verdict::Saddle { mode, curvature } => {
+                (self.mode, self.curvature) = (mode, Some(curvature));
+                Ok(Plan::Stop(Stop::Converged))
+            }
+            Verdict::NoNegativeCurvature => self.retry(context),
+            Verdict::Ridge { mode, downhill } => {
+                (self.mode, self.stage, self.steps) = (mode, Stage::Walk, self.steps + 1);
+                let side = -(1.0_f64.copysign(dot(&downhill, context.gradient(current))));
+                let region = Region::around(context, current, context.settings.max_step)?;
+                Ok(Plan::one(
+                    region.advance(context.x(current), &scaled(&downhill, side * SIDESTEP * region.radius))?.0,
+                ))
+            }
+        }
+    }
+
+    fn retry(&mut self, context: Context) -> Result<Plan> {
+        match self.origin {
+            Some(origin) if self.attempt + 1 < context.settings.max_attempts => {
+                self.attempt += 1;
+                self.begin_attempt(context, origin)
+            }
+            _ => Ok(Plan::Stop(Stop::NoSaddle)),
+        }
+    }
+}
+
+impl Task for Saddle {
+    fn kind(&self) -> &'static Kind {
+        &KIND
+    }
+
+    fn plan(&mut self, context: Context) -> Result<Plan> {
+        let newest = context.answers.first().copied();
+        match (&mut self.stage, newest, self.current) {
+            (Stage::Minimum, None, _) => Ok(Plan::one(self.minimum.clone().unwrap_or_else(|| self.start.clone()))),
+            (Stage::Minimum, Some(newest), _) => {
+                (self.floor, self.stage) = (Some(context.energy(newest)), Stage::Start);
+                Ok(Plan::one(self.start.clone()))
+            }
+            (Stage::Start, Some(newest), _) => {
+                self.origin = Some(newest);
+                self.floor.get_or_insert(context.energy(newest));
+                self.begin_attempt(context, newest)
+            }
+            (Stage::Start, None, _) | (_, _, None) => Ok(Plan::one(self.start.clone())),
+            (&mut Stage::Probe { done }, _, Some(current)) => self.probe(context, current, done + 1),
+            (Stage::Confirm(confirmation), _, Some(current)) if context.is_stationary(current) => {
+                confirmation.probes.extend(newest);
+                let confirmation = confirmation.clone();
+                self.confirm(context, current, confirmation)
+            }
+            (Stage::Confirm(_), _, Some(current)) | (Stage::Walk, None, Some(current)) => self.walk(context, current),
+            (Stage::Walk, Some(newest), Some(current)) => {
+                let length = distance(context.x(newest), context.x(current)) / context.settings.max_step;
+                self.trust = if context.backed_off {
+                    length.min(self.trust).max(LEAST_TRUST)
+                } else {
+                    (TRUST_GROWTH * self.trust).min(1.0)
+                };
+                self.current = Some(newest);
+                self.walk(context, newest)
+            }
+        }
+    }
+
+    fn result(&self) -> Option<usize> {
+        self.current
+    }
+
+    fn activity(&self) -> &'static str {
+        match self.stage {
+            Stage::Probe { .. } => "probe",
+            Stage::Confirm(_) => "confirm",
+            _ => "climb",
+        }
+    }
+
+    fn get(&self, name: &str, context: Context) -> Result<Option<Answer>> {
+        Ok(match name {
+            "attempts" => Some(Answer::Count(self.attempt + 1)),
+            "barrier" => self.minimum.as_ref().and(self.floor).map(|floor| {
+                Answer::Real(self.current.map_or(0.0, |current| context.energy(current) - floor), Dimension::Energy)
+            }),
+            _ => mode_answer(name, &self.mode, self.curvature),
+        })
+    }
+
+    fn save(&self) -> Fields {
+        let stage = match self.stage.clone() {
+            Stage::Minimum => v1::Stage::Minimum,
+            Stage::Start => v1::Stage::Start,
+            Stage::Probe { done } => v1::Stage::Probe { done },
+            Stage::Walk => v1::Stage::Walk,
+            Stage::Confirm(Confirmation { probes }) => v1::Stage::Confirm(v1::Confirmation { probes }),
+        };
+        Fields::new()
+            .with("start", &self.start)
+            .with("direction", &self.direction)
+            .with("minimum", &self.minimum)
+            .with("floor", self.floor)
+            .with("stage", stage)
+            .with("origin", self.origin)
+            .with("current", self.current)
+            .with("mode", &self.mode)
+            .with("curvature", self.curvature)
+            .with("trust", self.trust)
+            .with("attempt", self.attempt)
+            .with("steps", self.steps)
+            .with("flat_steps", self.flat_steps)
+    }
+}
+
+fn load(saved: Saved) -> Result<Box<dyn Task>> {
+    let stage = match saved.fields.get("stage")? {
+        v1::Stage::Minimum => Stage::Minimum,
+        v1::Stage::Start => Stage::Start,
+        v1::Stage::Probe { done } => Stage::Probe { done: checked_count(done)? },
+        v1::Stage::Walk => Stage::Walk,
+        v1::Stage::Confirm(v1::Confirmation { probes }) => {
+            Stage::Confirm(Confirmation { probes: checked_observations::<Vec<usize>>(saved.model, probes)? })
+        }
+    };
+    let saddle = Saddle {
+        start: saved.geometry("start")?,
+        direction: saved.direction("direction")?,
+        minimum: saved.optional_geometry("minimum")?,
+        floor: saved.fields.get("floor")?,
+        stage,
+        origin: saved.observation("origin")?,
+        current: saved.observation("current")?,
+        mode: saved.direction("mode")?,
+        curvature: saved.fields.get("curvature")?,
+        trust: saved.trust("trust")?,
+        attempt: saved.count("attempt")?,
+        steps: saved.count("steps")?,
+        flat_steps: saved.count("flat_steps")?,
+    };
+    // A lone atom has no mode, and its search stops at the start.
+    require(matches!(saddle.stage, Stage::Minimum | Stage::Start) || !saddle.mode.is_empty(), "the mode")?;
+    require(saddle.minimum.is_none() || !saddle.direction.is_empty(), "the displacement")?;
+    Ok(Box::new(saddle))
+}

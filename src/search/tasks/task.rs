@@ -1,0 +1,149 @@
+//! What every kind of search is to the driver.
+
+use super::saved::Saved;
+use crate::error::Result;
+use crate::format::fields::Fields;
+use crate::model::handle::Model;
+use crate::search::context::Context;
+use crate::units::Dimension;
+use serde::{Deserialize, Serialize};
+
+/// Why a search ended. None of these is an error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Stop {
+    /// True forces met the tolerance, and for a saddle or band showed a negative curvature.
+    Converged,
+    /// `max_calls` evaluations are spent.
+    MaxCalls,
+    /// The forces no longer fall: the tolerance is below their noise or precision.
+    Stalled,
+    /// The energy rose past `max_energy`.
+    EnergyCeiling,
+    /// Every attempt ended without a first-order saddle, or the band has no barrier.
+    NoSaddle,
+    /// Evaluations kept failing.
+    EvaluationsFailed,
+}
+
+impl Stop {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::MaxCalls => "max_calls",
+            Self::Stalled => "stalled",
+            Self::EnergyCeiling => "energy_ceiling",
+            Self::NoSaddle => "no_saddle",
+            Self::EvaluationsFailed => "evaluations_failed",
+        }
+    }
+}
+
+pub enum Plan {
+    Evaluate(Vec<Vec<f64>>),
+    Stop(Stop),
+}
+
+impl Plan {
+    pub fn one(x: Vec<f64>) -> Self {
+        Self::Evaluate(vec![x])
+    }
+}
+
+/// A result by name, in eV and Å. The driver converts it for the host.
+pub enum Answer {
+    Count(usize),
+    Real(f64, Dimension),
+    Reals(Vec<f64>, Dimension),
+    /// Each over the free coordinates.
+    Vectors(Vec<Vec<f64>>, Dimension),
+    Geometries(Vec<Vec<f64>>),
+}
+
+pub struct Kind {
+    /// The result `task`.
+    pub name: &'static str,
+    /// Its name in a checkpoint.
+    pub tag: &'static str,
+    /// Whether it walks on the search's own surrogate. Bayesian optimisation fits its own, and jumps.
+    pub is_local: bool,
+    /// The options that it heeds besides the common ones, and the results and arrays that `Task::get` may give.
+    pub options: &'static [&'static str],
+    pub results: &'static [&'static str],
+    pub arrays: &'static [&'static str],
+    /// Reads what `Task::save` wrote, refusing any state that `plan` could not have left.
+    pub load: fn(Saved) -> Result<Box<dyn Task>>,
+}
+
+pub trait Task: Duplicate + Send + Sync {
+    fn kind(&self) -> &'static Kind;
+
+    /// Called once every geometry of the last plan is answered, and again if an option changes after a stop.
+    fn plan(&mut self, context: Context) -> Result<Plan>;
+
+    /// The observation that stands as the result so far.
+    fn result(&self) -> Option<usize>;
+
+    /// For the log.
+    fn activity(&self) -> &'static str;
+
+    fn save(&self) -> Fields;
+
+    /// Whether the last plan asked for geometries that the host gave, which have no good point to fall back on.
+    fn is_starting(&self) -> bool {
+        self.result().is_none()
+    }
+
+    /// The geometries near which the surrogate must be good, besides the newest.
+    fn beads(&self) -> &[Vec<f64>] {
+        &[]
+    }
+
+    /// The bead that a geometry of the last plan stands for.
+    fn bead_of(&self, _request: usize) -> Option<usize> {
+        None
+    }
+
+    /// Brings a geometry that the driver chose, after a failure, to where this task may ask.
+    fn confine(&self, _x: &mut [f64]) {}
+
+    /// One of its own results, or an option whose value in force it knows better; `None` if it has none yet.
+    fn get(&self, _name: &str, _context: Context) -> Result<Option<Answer>> {
+        Ok(None)
+    }
+
+    /// Refuses an option of its own that comes too late.
+    fn check_option(&self, _name: &str) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses a model whose structure it would drop.
+    fn check_model(&self, _model: &Model) -> Result<()> {
+        Ok(())
+    }
+}
+
+pub trait Duplicate {
+    fn duplicate(&self) -> Box<dyn Task>;
+}
+
+impl<T: Task + Clone + 'static> Duplicate for T {
+    fn duplicate(&self) -> Box<dyn Task> {
+        Box::new(self.clone())
+    }
+}
+
+impl Clone for Box<dyn Task> {
+    fn clone(&self) -> Self {
+        (**self).duplicate()
+    }
+}
+
+/// The results `mode` and `curvature` of a task that has found them.
+pub fn mode_answer(name: &str, mode: &[f64], curvature: Option<f64>) -> Option<Answer> {
+    curvature.and_then(|curvature| match name {
+        "mode" => Some(Answer::Vectors(vec![mode.to_vec()], Dimension::None)),
+        "curvature" => Some(Answer::Real(curvature, Dimension::Curvature)),
+        _ => None,
+    })
+}
