@@ -20,3 +20,4 @@ pub mod simd;
 pub mod stencil_newton;
 pub mod toeplitz;
 pub mod vector;
+pub mod whitening;

@@ -1,4 +1,8 @@
 //! A truncated pivoted Cholesky factor K ≈ LLᵀ.
+//!
+//! It needs only the diagonal and a few columns of K, and serves as a preconditioner as in Eriksson, Dong, Lee, Bindel
+//! and Wilson (NeurIPS 2018). It stops at the rank, when the residual is lost in the noise, or when a block yields no
+//! pivot.
 
 use super::dense::{add_product, product};
 use super::random::Random;
@@ -7,6 +11,14 @@ use crate::error::Result;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, Par};
 
+/// A residual below this fraction of its diagonal entry is rounding.
+const ROUNDING: f64 = 1e-13;
+/// The sum of residuals, each in units of its noise, at which the factor is complete.
+const NEGLIGIBLE_RESIDUAL: f64 = 0.1;
+/// Columns drawn beyond those still needed, since some will be rejected.
+const SPARE_CANDIDATES: usize = 4;
+/// The fraction of its residual that a candidate must keep after the block's earlier pivots.
+const FRESH_SHARE: f64 = 0.05;
 /// Columns are fetched and updated this many at a time, so that the work is matrix products.
 const BLOCK: usize = 48;
 
@@ -19,7 +31,6 @@ pub struct PivotedCholesky {
 
 impl PivotedCholesky {
     /// Candidates are drawn in proportion to their residual over their noise, and the largest of them go first.
-    /// It stops early once the residual is lost in the noise.
     pub fn new(
         diagonal: Vec<f64>,
         mut columns: impl FnMut(&[usize]) -> Result<Mat<f64>>,
@@ -27,21 +38,28 @@ impl PivotedCholesky {
         rank: usize,
         random: &mut Random,
     ) -> Result<Self> {
+        debug_assert_eq!(noise.len(), diagonal.len());
         let (order, rank) = (diagonal.len(), rank.min(diagonal.len()));
-        let (mut factor, mut pivots, mut residual) = (Mat::zeros(order, rank), Vec::new(), diagonal.clone());
+        let mut factor = Mat::zeros(order, rank);
+        let mut pivots = Vec::new();
+        let mut residual = diagonal.clone();
         while pivots.len() < rank {
-            let weight = |i: usize| if residual[i] > 1e-13 * diagonal[i] { residual[i] / noise[i] } else { 0.0 };
-            let cumulative: Vec<f64> =
-                (0..order).scan(0.0, |sum, i| Some(*sum + weight(i)).inspect(|next| *sum = *next)).collect();
-            let (total, done) = (cumulative[order - 1], pivots.len());
-            if total.is_nan() || total <= 0.1 {
+            let weight = |i: usize| if residual[i] > ROUNDING * diagonal[i] { residual[i] / noise[i] } else { 0.0 };
+            let mut total = 0.0;
+            let running_total = |i| {
+                total += weight(i);
+                total
+            };
+            let cumulative: Vec<f64> = (0..order).map(running_total).collect();
+            let done = pivots.len();
+            if total.is_nan() || total <= NEGLIGIBLE_RESIDUAL {
                 break;
             }
             let mut draw = || {
                 let level = total * random.uniform();
                 cumulative.partition_point(|sum| *sum <= level).min(order - 1)
             };
-            let mut candidates: Vec<usize> = (0..BLOCK.min(rank - done + 4)).map(|_| draw()).collect();
+            let mut candidates: Vec<usize> = (0..BLOCK.min(rank - done + SPARE_CANDIDATES)).map(|_| draw()).collect();
             candidates.sort_unstable();
             candidates.dedup();
             let mut block = columns(&candidates)?;
@@ -52,13 +70,12 @@ impl PivotedCholesky {
             let mut corner = Mat::from_fn(candidates.len(), candidates.len(), |a, b| block[(candidates[a], b)]);
             let (mut chosen, mut lower) = (Vec::new(), Vec::new());
             let is_fresh = |corner: &Mat<f64>, c: usize| {
-                corner[(c, c)] > (0.05 * residual[candidates[c]]).max(1e-13 * diagonal[candidates[c]])
+                corner[(c, c)] > (FRESH_SHARE * residual[candidates[c]]).max(ROUNDING * diagonal[candidates[c]])
             };
+            let merit =
+                |corner: &Mat<f64>, c: usize| f64::from(is_fresh(corner, c)) * corner[(c, c)] / noise[candidates[c]];
             while done + chosen.len() < rank
-                && let Some(c) = argmax(
-                    (0..candidates.len())
-                        .map(|c| f64::from(is_fresh(&corner, c)) * corner[(c, c)] / noise[candidates[c]]),
-                )
+                && let Some(c) = argmax((0..candidates.len()).map(|c| merit(&corner, c)))
                 && is_fresh(&corner, c)
             {
                 let mut column = corner.col_as_slice(c).to_vec();
@@ -81,10 +98,9 @@ impl PivotedCholesky {
                 Par::Seq,
             );
             for k in done..done + chosen.len() {
-                residual
-                    .iter_mut()
-                    .zip(factor.col_as_slice(k))
-                    .for_each(|(left, value)| *left = (*left - value * value).max(0.0));
+                for (left, value) in residual.iter_mut().zip(factor.col_as_slice(k)) {
+                    *left = (*left - value * value).max(0.0);
+                }
             }
             pivots.extend(chosen.iter().map(|&c| candidates[c]));
             pivots[done..].iter().for_each(|&pivot| residual[pivot] = 0.0);

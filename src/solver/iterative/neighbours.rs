@@ -5,17 +5,25 @@
 
 use crate::error::Result;
 use crate::kernel::site::Site;
-use crate::kernel::sum::Kernel;
-use crate::kernel::sum::Parts;
+use crate::kernel::sum::{Kernel, Parts};
 use crate::numerics::cholesky::Cholesky;
 use crate::numerics::dense::add_lower_product;
 use crate::numerics::kd_tree::earlier_neighbours;
-use crate::numerics::preconditioner::{RowGroup, Whitening};
 use crate::numerics::random::Random;
+use crate::numerics::whitening::{RowGroup, Whitening};
 use crate::solver::problem::Problem;
 use faer::Mat;
 
-/// Each observation is conditioned on about this many equations, and on at least ten observations.
+/// This file's own stream of the seed.
+const RANDOM_STREAM: u64 = 5;
+/// Bounds on the observations that each is conditioned on.
+const FEWEST_NEIGHBOURS: usize = 10;
+const MOST_NEIGHBOURS: usize = 25;
+/// Observations between log lines, if each has one equation.
+const REPORT_EVERY: usize = 20_000;
+/// An observation's bookkeeping, in numbers of memory.
+const NUMBERS_PER_GROUP: usize = 30;
+/// Each observation is conditioned on about this many equations.
 const NEAR_EQUATIONS: usize = 40;
 
 /// Where the small covariance matrices come from.
@@ -28,13 +36,14 @@ pub enum Source<'a> {
 }
 
 fn neighbour_count(problem: Problem, equations: usize) -> usize {
-    (NEAR_EQUATIONS * problem.observations.len() / equations).clamp(10, 25)
+    (NEAR_EQUATIONS * problem.observations.len() / equations).clamp(FEWEST_NEIGHBOURS, MOST_NEIGHBOURS)
 }
 
 /// How many numbers the factor holds.
 pub fn size(problem: Problem, equations: usize) -> f64 {
     let group = (1 + neighbour_count(problem, equations)) * equations.div_ceil(problem.observations.len());
-    ((equations + 3 * group) * group + problem.observations.len() * (group / 2 + 30 + problem.kernel.map.len())) as f64
+    ((equations + 3 * group) * group
+        + problem.observations.len() * (group / 2 + NUMBERS_PER_GROUP + problem.kernel.map.len())) as f64
 }
 
 /// The lower triangle for some observations, each given by its scaled features and its rows.
@@ -78,7 +87,8 @@ pub fn whitening(problem: Problem, noise: &[f64], source: Source) -> Result<Whit
     let offsets: Vec<usize> =
         rows.iter().scan(0, |next, rows| Some(std::mem::replace(next, *next + rows.len()))).collect();
     // In a random order the early points carry the long scales.
-    let (mut shuffled, mut random): (Vec<usize>, _) = ((0..rows.len()).collect(), Random::new(problem.config.seed, 5));
+    let mut shuffled: Vec<usize> = (0..rows.len()).collect();
+    let mut random = Random::new(problem.config.seed, RANDOM_STREAM);
     (1..shuffled.len()).for_each(|i| shuffled.swap(i, random.below(i + 1)));
     let points = shuffled.iter().map(|&i| Ok(kernel.map.point(&observations[i].x)?.u)).collect::<Result<Vec<_>>>()?;
 
@@ -88,11 +98,10 @@ pub fn whitening(problem: Problem, noise: &[f64], source: Source) -> Result<Whit
         let chosen = || members.iter().map(|&member| shuffled[member]);
         let columns: Vec<u32> = chosen().flat_map(|i| offsets[i] as u32..(offsets[i] + rows[i].len()) as u32).collect();
         let mut matrix = match source {
-            Source::Profile { blur } => profile_matrix(
-                kernel,
-                &members.iter().map(|&m| (&points[m][..], &rows[shuffled[m]][..])).collect::<Vec<_>>(),
-                blur,
-            ),
+            Source::Profile { blur } => {
+                let near: Vec<_> = members.iter().map(|&m| (&points[m][..], &rows[shuffled[m]][..])).collect();
+                profile_matrix(kernel, &near, blur)
+            }
             Source::Residual { sites, factor } => {
                 let near: Vec<Site> = chosen().map(|i| sites[i].clone()).collect();
                 let mut matrix = kernel.cross_covariance(Parts::All, &near, &near, 1);
@@ -110,7 +119,7 @@ pub fn whitening(problem: Problem, noise: &[f64], source: Source) -> Result<Whit
             columns,
             count,
         });
-        if (own + 1) % (20_000 / (count * count)).max(1) == 0 {
+        if (own + 1) % (REPORT_EVERY / (count * count)).max(1) == 0 {
             problem
                 .log
                 .line(|| format!("preconditioner: neighbours of {} of {} observations", own + 1, points.len()))?;
