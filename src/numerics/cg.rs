@@ -1,10 +1,16 @@
 //! Preconditioned conjugate gradients on several right-hand sides at once, and the Lanczos quadrature
 //! that comes with it.
+//!
+//! Solves AX = B for a positive definite A that is known by its products (Hestenes and Stiefel). A column stops at the
+//! tolerance, or when rounding makes A look indefinite; all stop at the limit on iterations. Only `progress` can fail.
 
 use super::dense::symmetric_eigen;
 use super::vector::{add_scaled, dot};
 use crate::error::Result;
 use faer::{Mat, MatRef};
+
+/// Iterations between calls of `progress`.
+const REPORT_EVERY: usize = 50;
 
 pub type Linear<'a> = &'a dyn Fn(MatRef<f64>) -> Mat<f64>;
 
@@ -45,7 +51,8 @@ impl Recurrence {
         for (i, (step, ratio)) in self.steps.iter().zip(&self.ratios).take(nodes).enumerate() {
             tridiagonal[(i, i)] += 1.0 / step;
             if i + 1 < nodes {
-                (tridiagonal[(i + 1, i + 1)], tridiagonal[(i + 1, i)]) = (ratio / step, ratio.sqrt() / step);
+                tridiagonal[(i + 1, i + 1)] = ratio / step;
+                tridiagonal[(i + 1, i)] = ratio.sqrt() / step;
             }
         }
         let (values, vectors) = symmetric_eigen(tridiagonal.as_ref())?;
@@ -74,6 +81,7 @@ pub fn solve(
     limits: Limits,
     mut progress: impl FnMut(Convergence) -> Result<()>,
 ) -> Result<Solution> {
+    debug_assert!(guess.as_ref().is_none_or(|guess| guess.shape() == b.shape()));
     let partners = if limits.weighted { preconditioner(b) } else { b.to_owned() };
     let scale = |j: usize| (b.col(j).transpose() * partners.col(j)).abs().sqrt().max(f64::MIN_POSITIVE);
     let scales: Vec<f64> = (0..b.ncols()).map(scale).collect();
@@ -81,7 +89,8 @@ pub fn solve(
     let mut residual = guess.as_ref().map_or_else(|| b.to_owned(), |guess| b - matrix(guess.as_ref()));
     let mut x = guess.unwrap_or_else(|| Mat::zeros(b.nrows(), b.ncols()));
     let mut directions = Mat::zeros(b.nrows(), b.ncols());
-    let (mut recurrences, mut products) = (vec![Recurrence::default(); b.ncols()], vec![0.0; b.ncols()]);
+    let mut recurrences = vec![Recurrence::default(); b.ncols()];
+    let mut products = vec![0.0; b.ncols()];
     let mut active: Vec<usize> = (0..b.ncols()).collect();
     let mut sizes = vec![0.0; b.ncols()];
     let worst = |sizes: &[f64]| sizes.iter().copied().max_by(f64::total_cmp).unwrap_or(0.0);
@@ -97,7 +106,8 @@ pub fn solve(
             break;
         }
         if going_on.len() < active.len() {
-            (smoothed, active) = (gather(&smoothed, &going_on), going_on.iter().map(|&k| active[k]).collect());
+            smoothed = gather(&smoothed, &going_on);
+            active = going_on.iter().map(|&k| active[k]).collect();
         }
         for (k, &j) in active.iter().enumerate() {
             let product = dot(residual.col_as_slice(j), smoothed.col_as_slice(k));
@@ -106,11 +116,9 @@ pub fn solve(
                 Some(last) => *last = ratio,
                 None => recurrences[j].weight = product,
             }
-            directions
-                .col_as_slice_mut(j)
-                .iter_mut()
-                .zip(smoothed.col_as_slice(k))
-                .for_each(|(p, z)| *p = z + ratio * *p);
+            for (p, z) in directions.col_as_slice_mut(j).iter_mut().zip(smoothed.col_as_slice(k)) {
+                *p = z + ratio * *p;
+            }
             products[j] = product;
         }
         let images = matrix(gather(&directions, &active).as_ref());
@@ -129,7 +137,7 @@ pub fn solve(
         }
         active.retain(|j| !broken.contains(j));
         iterations += 1;
-        if iterations % 50 == 0 {
+        if iterations % REPORT_EVERY == 0 {
             progress(Convergence { iterations, residual: worst(&sizes) })?;
         }
     }

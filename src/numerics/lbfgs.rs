@@ -1,9 +1,25 @@
 //! Limited-memory BFGS.
+//!
+//! Minimises a smooth function from its gradients, by Nocedal's two-loop recursion. It stops at the tolerance, at the
+//! limit on iterations, or when backtracking finds no sufficient decrease. Only the objective can fail.
 
 use super::vector::{add_scaled, difference, dot, largest_magnitude, scale, scaled, sum};
 use crate::error::Result;
 use std::collections::VecDeque;
 
+/// Between a step and its change of gradient, for the curvature to count as positive.
+const LEAST_COSINE: f64 = 1e-10;
+/// The step with an empty memory, as a fraction of the limit.
+const BLIND_STEP: f64 = 0.2;
+/// In the gradient's unit; it only prevents a division by zero.
+const LEAST_GRADIENT: f64 = 1e-300;
+/// Evaluations in one line search.
+const MOST_TRIALS: usize = 12;
+/// The fraction of the slope's promise that a step must keep (Armijo's condition).
+const SUFFICIENT_DECREASE: f64 = 1e-4;
+/// The factor on a rejected step.
+const BACKTRACK: f64 = 0.3;
+/// Steps in the memory.
 const REMEMBERED: usize = 12;
 
 /// Recent steps with their changes of gradient.
@@ -14,7 +30,7 @@ impl Memory {
     /// A step that shows no positive curvature clears the memory.
     pub fn remember(&mut self, step: Vec<f64>, change: Vec<f64>) {
         let product = dot(&step, &change);
-        if product <= 1e-10 * (dot(&step, &step) * dot(&change, &change)).sqrt() {
+        if product <= LEAST_COSINE * (dot(&step, &step) * dot(&change, &change)).sqrt() {
             return self.0.clear();
         }
         self.0.truncate(REMEMBERED - 1);
@@ -26,10 +42,11 @@ impl Memory {
         let mut step = scaled(gradient, -1.0);
         let mut weights = Vec::new();
         for (s, y, product) in &self.0 {
-            weights.push(dot(s, &step) / product);
-            add_scaled(&mut step, -weights[weights.len() - 1], y);
+            let weight = dot(s, &step) / product;
+            add_scaled(&mut step, -weight, y);
+            weights.push(weight);
         }
-        let blind = 0.2 * limit / largest_magnitude(gradient).max(1e-300);
+        let blind = BLIND_STEP * limit / largest_magnitude(gradient).max(LEAST_GRADIENT);
         scale(&mut step, self.0.front().map_or(blind, |(_, y, product)| product / dot(y, y)));
         for ((s, y, product), weight) in self.0.iter().zip(weights).rev() {
             let correction = weight - dot(y, &step) / product;
@@ -62,15 +79,15 @@ pub fn minimise(
             break;
         }
         let mut step = memory.step(&gradient, limits.step);
-        for _ in 0..12 {
+        for _ in 0..MOST_TRIALS {
             let trial = sum(&x, 1.0, &step);
             let (trial_value, trial_gradient) = objective(&trial)?;
-            if trial_value <= value + 1e-4 * dot(&step, &gradient) {
+            if trial_value <= value + SUFFICIENT_DECREASE * dot(&step, &gradient) {
                 memory.remember(step, difference(&trial_gradient, &gradient));
                 (x, value, gradient) = (trial, trial_value, trial_gradient);
                 continue 'descent;
             }
-            scale(&mut step, 0.3);
+            scale(&mut step, BACKTRACK);
         }
         break;
     }

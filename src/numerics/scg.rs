@@ -1,7 +1,23 @@
 //! Møller's scaled conjugate gradients: no line search, two gradients per iteration.
+//!
+//! Minimises a smooth function of a few parameters. It stops after two small gains (one, for one parameter), at a zero
+//! gradient, at a forbidden start, or at the limit on iterations. Only the objective can fail.
 
 use super::vector::{dot, largest_magnitude, norm, scaled, sum};
 use crate::error::Result;
+
+/// The distance over which curvature is measured, in the parameters' unit.
+const PROBE: f64 = 1e-2;
+/// As a fraction of the curvature.
+const FIRST_DAMPING: f64 = 1e-3;
+/// Gain over expected gain, above which the damping falls.
+const GOOD_AGREEMENT: f64 = 0.75;
+/// The same ratio, below which the damping rises.
+const POOR_AGREEMENT: f64 = 0.25;
+/// The factor by which it falls or rises.
+const DAMPING_FACTOR: f64 = 4.0;
+/// Small gains that end the search, unless a large one comes between.
+const MOST_SMALL_GAINS: usize = 2;
 
 pub struct Limits {
     pub iterations: usize,
@@ -17,10 +33,11 @@ pub fn minimise(
     mut x: Vec<f64>,
     limits: &Limits,
 ) -> Result<(Vec<f64>, f64)> {
-    const PROBE: f64 = 1e-2;
     let (mut value, mut gradient) = objective(&x)?;
     let mut direction = scaled(&gradient, -1.0);
-    let (mut damping, mut known_curvature, mut small_gains) = (1e-3, None, 0);
+    let mut damping = FIRST_DAMPING;
+    let mut known_curvature = None;
+    let mut small_gains = 0;
     for _ in 0..limits.iterations {
         if dot(&direction, &gradient) >= 0.0 {
             (direction, known_curvature) = (scaled(&gradient, -1.0), None);
@@ -35,7 +52,8 @@ pub fn minimise(
             Some(curvature) => curvature,
             None => (dot(&objective(&sum(&x, PROBE, &unit))?.1, &unit) - slope) / PROBE,
         };
-        let stiffness = curvature.abs().max(-slope * largest_magnitude(&unit) / limits.step) * (1.0 + damping);
+        let least_stiffness = -slope * largest_magnitude(&unit) / limits.step;
+        let stiffness = curvature.abs().max(least_stiffness) * (1.0 + damping);
         let step = -slope / stiffness;
         let expected_gain = -0.5 * step * slope;
         let trial = sum(&x, step, &unit);
@@ -46,20 +64,21 @@ pub fn minimise(
                 (dot(&trial_gradient, &trial_gradient) - dot(&trial_gradient, &gradient)) / dot(&gradient, &gradient);
             direction = sum(&scaled(&trial_gradient, -1.0), conjugacy.max(0.0), &direction);
             small_gains = if value - trial_value < limits.gain { small_gains + 1 } else { 0 };
-            (x, value, gradient, known_curvature) = (trial, trial_value, trial_gradient, None);
+            (x, value, gradient) = (trial, trial_value, trial_gradient);
+            known_curvature = None;
         } else {
             small_gains += usize::from(expected_gain < limits.gain);
             known_curvature = Some(curvature);
         }
-        if small_gains >= x.len().min(2) {
+        if small_gains >= x.len().min(MOST_SMALL_GAINS) {
             break;
         }
-        damping = if agreement > 0.75 {
-            damping / 4.0
-        } else if agreement > 0.25 {
+        damping = if agreement > GOOD_AGREEMENT {
+            damping / DAMPING_FACTOR
+        } else if agreement > POOR_AGREEMENT {
             damping
         } else {
-            4.0 * damping + 1.0
+            DAMPING_FACTOR * damping + 1.0
         };
     }
     Ok((x, value))
