@@ -1,13 +1,18 @@
 //! The linear assignment problem, by shortest augmenting paths in O(n³).
+//!
+//! This is the Hungarian method with prices on rows and columns. It is exact, and ends after one path per row.
 
 /// The least total cost of matching rows to columns of a row-major `n × n` matrix.
 pub fn least_cost(cost: &[f64], n: usize) -> f64 {
+    debug_assert_eq!(cost.len(), n * n);
     // Column `n` is the root from which each new row's search starts.
     let mut owner: Vec<Option<usize>> = vec![None; n + 1];
     let (mut row_price, mut column_price) = (vec![0.0; n], vec![0.0; n + 1]);
     for new_row in 0..n {
         owner[n] = Some(new_row);
-        let (mut slack, mut previous, mut visited) = (vec![f64::INFINITY; n], vec![n; n], vec![false; n + 1]);
+        let mut slack = vec![f64::INFINITY; n];
+        let mut previous = vec![n; n];
+        let mut visited = vec![false; n + 1];
         let mut column = n;
         while let Some(row) = owner[column] {
             visited[column] = true;

@@ -1,4 +1,7 @@
 //! A Cholesky factor that grows by block rows and stores its lower triangle only.
+//!
+//! New equations cost only their own rows. A block that rounding has made indefinite gets growing jitter on its
+//! diagonal, and is an error once that has failed `JITTER_ATTEMPTS` times.
 
 use super::dense::{add_lower_product, add_product, column_mut};
 use super::resources::{even_parts, for_each, row_bands};
@@ -7,6 +10,16 @@ use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_uppe
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Mat, MatMut, MatRef, Par, Side};
 
+/// Entries left of the diagonal above which a block is worth threads.
+const THREADED_ENTRIES: usize = 20_000;
+/// A squared pivot must exceed this fraction of its row's diagonal entry.
+const LEAST_PIVOT: f64 = 2e-15;
+/// Factorisations tried for one block.
+const JITTER_ATTEMPTS: i32 = 14;
+/// As a fraction of the diagonal entry; it grows tenfold with each attempt.
+const FIRST_JITTER: f64 = 1e-14;
+/// For jitter, a diagonal entry counts as at least this fraction of the largest.
+const LEAST_MAGNITUDE: f64 = 1e-3;
 /// A good height for a block row: tall enough for fast products, short enough to stay in cache.
 pub const PANEL_ROWS: usize = 384;
 
@@ -42,7 +55,7 @@ impl Cholesky {
     pub fn append(&mut self, mut block: Mat<f64>, threads: usize) -> Result<()> {
         let (rows, start) = (block.nrows(), self.order);
         debug_assert_eq!(block.ncols(), start + rows);
-        let threads = if rows * start > 20_000 { threads } else { 1 };
+        let threads = if rows * start > THREADED_ENTRIES { threads } else { 1 };
         let (mut left, mut corner) = block.as_mut().split_at_col_mut(start);
         let magnitudes: Vec<f64> = (0..rows).map(|i| corner[(i, i)]).collect();
         for_each(threads, row_bands(left.rb_mut(), even_parts(rows, threads)), |band| {
@@ -68,6 +81,7 @@ impl Cholesky {
 
     /// `B ← L⁻¹ B`
     pub fn forward(&self, mut b: MatMut<f64>) {
+        debug_assert!(b.nrows() >= self.order);
         for Panel { left, diagonal } in &self.panels {
             let (solved, rest) = b.rb_mut().split_at_row_mut(left.ncols());
             let mut part = rest.subrows_mut(0, left.nrows());
@@ -104,15 +118,16 @@ impl Cholesky {
 fn factor_with_jitter(mut schur: MatMut<f64>, magnitudes: &[f64]) -> Result<Mat<f64>> {
     let largest = magnitudes.iter().copied().fold(0.0, f64::max);
     // A pivot within rounding of zero would pass the factorisation and spoil every later row.
-    let is_sound = |lower: MatRef<f64>| magnitudes.iter().enumerate().all(|(i, m)| lower[(i, i)].powi(2) > 2e-15 * m);
-    for attempt in 0..14 {
+    let is_sound =
+        |lower: MatRef<f64>| magnitudes.iter().enumerate().all(|(i, m)| lower[(i, i)].powi(2) > LEAST_PIVOT * m);
+    for attempt in 0..JITTER_ATTEMPTS {
         if let Ok(factor) = schur.llt(Side::Lower)
             && is_sound(factor.L())
         {
             return Ok(factor.L().to_owned());
         }
         for (i, magnitude) in magnitudes.iter().enumerate() {
-            schur[(i, i)] += 1e-14 * 10f64.powi(attempt) * magnitude.max(1e-3 * largest);
+            schur[(i, i)] += FIRST_JITTER * 10f64.powi(attempt) * magnitude.max(LEAST_MAGNITUDE * largest);
         }
     }
     Err(Error::Numerical("the covariance matrix is not positive definite; raise the noise option".into()))

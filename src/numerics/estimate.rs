@@ -2,6 +2,11 @@
 
 use super::vector::{dot, extend_basis, project_out};
 
+/// Samples needed for each control that is fitted.
+const SAMPLES_PER_CONTROL: usize = 8;
+/// A control is used if this fraction of its length is independent of the others.
+const LEAST_NEW_PART: f64 = 1e-6;
+
 /// A value with one standard error, which is zero if the value is exact.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Estimate {
@@ -13,9 +18,10 @@ impl Estimate {
     /// Each control holds one number per sample and has a known mean of zero. Their best multiples are taken
     /// off by least squares, as far as there are samples to spare.
     pub fn from_samples(samples: &[f64], controls: &[Vec<f64>]) -> Self {
+        debug_assert!(!samples.is_empty() && controls.iter().all(|control| control.len() == samples.len()));
         let mut basis = Vec::new();
-        for control in controls.iter().take(samples.len() / 8) {
-            extend_basis(&mut basis, control.clone(), 1e-6 * dot(control, control).sqrt());
+        for control in controls.iter().take(samples.len() / SAMPLES_PER_CONTROL) {
+            extend_basis(&mut basis, control.clone(), LEAST_NEW_PART * dot(control, control).sqrt());
         }
         let mut ones = vec![1.0; samples.len()];
         project_out(&mut ones, &basis);

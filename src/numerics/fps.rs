@@ -1,6 +1,8 @@
 //! Farthest point sampling, over all points or around the images of a band.
+//!
+//! Picks a well-spread subset greedily, and stops at the count or when no candidate is left.
 
-use crate::numerics::vector::argmax;
+use super::vector::argmax;
 
 /// Starts from the last candidate, the newest, and keeps adding the one farthest from those chosen.
 pub fn farthest_points(candidates: &[usize], count: usize, distance: impl Fn(usize, usize) -> f64) -> Vec<usize> {

@@ -1,5 +1,7 @@
 //! Local interpolation on a uniform axis.
 
+/// How far rounding may put a point beyond an end, in steps.
+const EDGE_SLACK: f64 = 1e-9;
 /// Nodes in the widest stencil.
 pub const WIDEST: usize = 6;
 
@@ -40,6 +42,7 @@ pub struct Axis {
 impl Axis {
     /// `inside` nodes, at least two, run from `low` to `high`.
     pub fn new(low: f64, high: f64, inside: usize, scheme: Scheme) -> Self {
+        debug_assert!(inside >= 2);
         let margins = if scheme == Scheme::Cubic { 2 } else { 4 };
         Self { low, high, step: (high - low) / (inside - 1) as f64, nodes: inside + margins, scheme }
     }
@@ -53,7 +56,8 @@ impl Axis {
     }
 
     pub fn contains(&self, x: f64) -> bool {
-        (self.low - 1e-9 * self.step..=self.high + 1e-9 * self.step).contains(&x)
+        let slack = EDGE_SLACK * self.step;
+        (self.low - slack..=self.high + slack).contains(&x)
     }
 
     /// The first node of the stencil at `x`, and the weights that give the derivative of this order.
@@ -63,7 +67,8 @@ impl Axis {
         let t = place - cell as f64;
         let (table, divisor): (&[[f64; 6]], _) =
             if self.scheme == Scheme::Cubic { (&CUBIC, 1.0) } else { (&QUINTIC_TIMES_24, 24.0) };
-        let (mut weights, scale) = ([0.0; WIDEST], 1.0 / (divisor * self.step.powi(order as i32)));
+        let scale = 1.0 / (divisor * self.step.powi(order as i32));
+        let mut weights = [0.0; WIDEST];
         for (weight, polynomial) in weights.iter_mut().zip(table) {
             let falling = |power: usize| (power + 1 - order..=power).product::<usize>() as f64;
             *weight = scale * (order..6).rev().fold(0.0, |sum, power| sum * t + falling(power) * polynomial[power]);

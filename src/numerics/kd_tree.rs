@@ -1,4 +1,6 @@
 //! Each point's nearest neighbours among the points before it.
+//!
+//! The search is exact, by a k-d tree. It skips a branch whose splitting plane lies beyond the farthest neighbour held.
 
 /// The tree is implicit: the median of each range of `order` splits it, along `depth` modulo the dimension.
 fn build(points: &[Vec<f64>], order: &mut [usize], depth: usize) {
@@ -26,7 +28,9 @@ fn visit(
         nearest.insert(nearest.partition_point(|entry| entry.0 <= square), (square, node));
         nearest.truncate(count);
     }
-    let (axis, below, above) = (depth % points[0].len(), &order[..order.len() / 2], &order[order.len() / 2 + 1..]);
+    let axis = depth % points[0].len();
+    let middle = order.len() / 2;
+    let (below, above) = (&order[..middle], &order[middle + 1..]);
     let gap = points[query][axis] - points[node][axis];
     let (near, far) = if gap < 0.0 { (below, above) } else { (above, below) };
     visit(points, near, depth + 1, (query, count), nearest);
@@ -37,6 +41,7 @@ fn visit(
 
 /// The tree is rebuilt at each doubling, so that at least half of it always comes before the query.
 pub fn earlier_neighbours(points: &[Vec<f64>], count: usize) -> impl Iterator<Item = Vec<usize>> {
+    debug_assert!(count > 0);
     let mut order = Vec::new();
     (0..points.len()).map(move |query| {
         if query >= order.len() {

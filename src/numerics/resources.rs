@@ -1,9 +1,11 @@
 //! The threads and memory that a computation may use.
 
 use crate::error::{Error, Result};
+use faer::MatMut;
 use std::cell::Cell;
 use std::sync::Mutex;
 
+const DOUBLE_BYTES: f64 = size_of::<f64>() as f64;
 const MEGABYTE: f64 = 1024.0 * 1024.0;
 /// Room for the packing buffers of matrix products and for small temporaries.
 const WORKSPACE_BYTES: f64 = 96.0 * MEGABYTE;
@@ -19,18 +21,18 @@ impl Resources {
     pub const UNLIMITED: Self = Self { threads: 1, memory_limit_mb: f64::INFINITY };
 
     pub fn allows(&self, doubles: f64) -> bool {
-        8.0 * doubles <= self.memory_limit_mb * MEGABYTE
+        DOUBLE_BYTES * doubles <= self.memory_limit_mb * MEGABYTE
     }
 
     /// Refuses work that will hold `doubles` numbers in all, `held` of them allocated already.
     pub fn reserve(&self, what: &'static str, doubles: f64, held: f64) -> Result<()> {
-        let refusal = |cause| Err(Error::Memory { what, needed_mb: (8.0 * doubles / MEGABYTE).ceil(), cause });
+        let refusal = |cause| Err(Error::Memory { what, needed_mb: (DOUBLE_BYTES * doubles / MEGABYTE).ceil(), cause });
         if !self.allows(doubles) {
             return refusal(format!("more than memory_limit_mb = {}", self.memory_limit_mb));
         }
         // A failed allocation would abort the host, so ask the system first, in a way that can fail.
         let mut probe: Vec<u8> = Vec::new();
-        let wanted = 8.0 * (doubles - held).max(0.0) + WORKSPACE_BYTES * self.threads as f64;
+        let wanted = DOUBLE_BYTES * (doubles - held).max(0.0) + WORKSPACE_BYTES * self.threads as f64;
         if probe.try_reserve_exact(wanted as usize).is_err() {
             return refusal(format!("and the system will not give {:.0} MB more (see ulimit -v)", wanted / MEGABYTE));
         }
@@ -76,10 +78,7 @@ pub fn for_each<T: Send>(threads: usize, tasks: impl IntoIterator<Item = T>, wor
 }
 
 /// Cuts a matrix into bands of the given heights.
-pub fn row_bands<'a>(
-    mut matrix: faer::MatMut<'a, f64>,
-    heights: impl IntoIterator<Item = usize>,
-) -> Vec<faer::MatMut<'a, f64>> {
+pub fn row_bands<'a>(mut matrix: MatMut<'a, f64>, heights: impl IntoIterator<Item = usize>) -> Vec<MatMut<'a, f64>> {
     let mut bands = Vec::new();
     for height in heights {
         let (band, rest) = matrix.split_at_row_mut(height);

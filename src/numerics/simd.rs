@@ -2,6 +2,10 @@
 //!
 //! Nothing here fuses a multiply with an add, so every instruction set gives the same bits.
 
+/// Within this, eˣ is a normal double.
+const LARGEST_EXPONENT: f64 = 700.0;
+/// In radians, just above π/4: only arguments too large to reduce reach it.
+const LARGEST_REST: f64 = 0.8;
 const LANES: usize = 8;
 
 /// Runs `work` compiled for the widest vectors of this processor. Mark the closure `#[inline(always)]`.
@@ -79,7 +83,7 @@ const INVERSE_FACTORIALS: [f64; 18] = {
 pub fn exp(x: f64) -> f64 {
     const LN2_HIGH: f64 = 0.693_147_180_369_123_8;
     const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
-    let bounded = x.clamp(-700.0, 700.0);
+    let bounded = x.clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT);
     let shifted = bounded * std::f64::consts::LOG2_E + ROUNDER;
     let twos = shifted - ROUNDER;
     let rest = (bounded - twos * LN2_HIGH) - twos * LN2_LOW;
@@ -88,7 +92,7 @@ pub fn exp(x: f64) -> f64 {
         series = series * rest + INVERSE_FACTORIALS[power];
     }
     let power_of_two = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
-    if x < -700.0 { 0.0 } else { series * power_of_two }
+    if x < -LARGEST_EXPONENT { 0.0 } else { series * power_of_two }
 }
 
 /// Sine and cosine without branches, to about 1e-16 × |x|. Bounded for every finite argument.
@@ -98,7 +102,7 @@ pub fn sin_cos(x: f64) -> (f64, f64) {
     const HALF_PI_LOW: f64 = 6.077_100_506_506_192e-11;
     let shifted = x * std::f64::consts::FRAC_2_PI + ROUNDER;
     let quarters = shifted - ROUNDER;
-    let rest = ((x - quarters * HALF_PI_HIGH) - quarters * HALF_PI_LOW).clamp(-0.8, 0.8);
+    let rest = ((x - quarters * HALF_PI_HIGH) - quarters * HALF_PI_LOW).clamp(-LARGEST_REST, LARGEST_REST);
     let minus_square = -rest * rest;
     let (mut sin, mut cos) = (INVERSE_FACTORIALS[17], INVERSE_FACTORIALS[16]);
     for term in (0..8).rev() {

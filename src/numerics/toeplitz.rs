@@ -8,6 +8,9 @@ use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
 
+/// Rows transposed at a time, so that they stay in cache.
+const BLOCK: usize = 16;
+
 pub type Pair = [f64; 2];
 
 pub enum Toeplitz {
@@ -19,10 +22,15 @@ pub enum Toeplitz {
 
 /// The smallest length from `2·nodes − 2` up with no prime factor above five.
 pub fn embedding(nodes: usize) -> usize {
-    let is_smooth = |length: &usize| {
-        [2, 3, 5].iter().fold(*length, |left, prime| {
-            (0..64).fold(left, |left, _| if left % prime == 0 { left / prime } else { left })
-        }) == 1
+    debug_assert!(nodes >= 2);
+    let is_smooth = |&length: &usize| {
+        let mut left = length;
+        for prime in [2, 3, 5] {
+            while left > 1 && left.is_multiple_of(prime) {
+                left /= prime;
+            }
+        }
+        left == 1
     };
     (2 * nodes - 2..).find(is_smooth).unwrap_or(2 * nodes)
 }
@@ -43,8 +51,8 @@ pub fn for_each_index(shape: &[usize], mut visit: impl FnMut(&[usize])) {
 
 /// Transposes `source`, which has `columns` per row, keeping `kept` of those and making rows of `length`.
 fn transposed(source: &[Complex64], columns: usize, kept: usize, length: usize) -> Vec<Complex64> {
-    const BLOCK: usize = 16;
-    let (rows, mut out) = ((source.len() / columns).min(length), vec![Complex64::ZERO; kept * length]);
+    let rows = (source.len() / columns).min(length);
+    let mut out = vec![Complex64::ZERO; kept * length];
     for start in (0..rows).step_by(BLOCK) {
         for column in 0..kept {
             (start..rows.min(start + BLOCK))
@@ -57,8 +65,8 @@ fn transposed(source: &[Complex64], columns: usize, kept: usize, length: usize) 
 impl Toeplitz {
     /// `entry` takes the number of nodes between two points along each axis.
     pub fn circulant(shape: &[usize], entry: impl Fn(&[usize]) -> f64) -> Self {
-        let (mut planner, padded): (_, Vec<usize>) =
-            (FftPlanner::new(), shape.iter().map(|&nodes| embedding(nodes)).collect());
+        let mut planner = FftPlanner::new();
+        let padded: Vec<usize> = shape.iter().map(|&nodes| embedding(nodes)).collect();
         let transforms: Vec<_> =
             padded.iter().map(|&length| [planner.plan_fft_forward(length), planner.plan_fft_inverse(length)]).collect();
         let (mut column, mut offsets) = (Vec::new(), vec![0; shape.len()]);
@@ -99,21 +107,17 @@ impl Toeplitz {
                     // Each product also moves its axis to the end, which leaves the two vectors apart.
                     let mut data = grid.as_flattened().to_vec();
                     for factor in factors {
-                        let (nodes, rest, mut next) =
-                            (factor.nrows(), data.len() / factor.nrows(), vec![0.0; data.len()]);
+                        let nodes = factor.nrows();
+                        let rest = data.len() / nodes;
+                        let mut next = vec![0.0; data.len()];
                         let source = MatRef::from_row_major_slice(&data, nodes, rest);
-                        add_product(
-                            MatMut::from_column_major_slice_mut(&mut next, nodes, rest),
-                            1.0,
-                            factor.as_ref(),
-                            source,
-                        );
+                        let target = MatMut::from_column_major_slice_mut(&mut next, nodes, rest);
+                        add_product(target, 1.0, factor.as_ref(), source);
                         data = next;
                     }
-                    total
-                        .iter_mut()
-                        .enumerate()
-                        .for_each(|(i, pair)| *pair = [pair[0] + data[i], pair[1] + data[grid.len() + i]]);
+                    for (i, pair) in total.iter_mut().enumerate() {
+                        *pair = [pair[0] + data[i], pair[1] + data[grid.len() + i]];
+                    }
                 }
                 total
             }
