@@ -36,7 +36,8 @@ impl Block {
         };
         pull_back(a, &coupling.left, &mut self.first_column);
         pull_back(b, &coupling.right, &mut self.first_row);
-        let (a_energy, b_energy) = (usize::from(a.rows.first() == Some(&0)), usize::from(b.rows.first() == Some(&0)));
+        let energy_rows = |site: &Site| usize::from(site.rows.first() == Some(&0));
+        let (a_energy, b_energy) = (energy_rows(a), energy_rows(b));
         if b_energy == 1 {
             a.rows.iter().enumerate().for_each(|(i, &row)| out[(i, 0)] += self.first_column[row]);
         }
@@ -117,9 +118,9 @@ impl Kernel {
             return weights.to_vec();
         }
         let mut spread = vec![0.0; weights.len()];
-        self.group
-            .site_entries(g)
-            .for_each(|(to, from, value)| spread[to] += value * weights[from] / self.group.len() as f64);
+        for (to, from, value) in self.group.site_entries(g) {
+            spread[to] += value * weights[from] / self.group.len() as f64;
+        }
         spread
     }
 

@@ -3,6 +3,11 @@
 use crate::numerics::random::Random;
 use crate::numerics::simd::{exp, vectorised};
 
+/// In decay lengths. The exponential is zero here, and the cap keeps its polynomial finite.
+const FARTHEST: f64 = 1e3;
+/// A scaled distance, or its square, below this counts as zero.
+const COINCIDENT: f64 = 1e-30;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Profile {
     SquaredExponential,
@@ -19,7 +24,7 @@ pub enum Profile {
 /// Derivatives that diverge at zero distance only ever multiply a higher power of that distance.
 #[inline(always)]
 fn reciprocal(r: f64) -> f64 {
-    if r > 1e-30 { 1.0 / r } else { 0.0 }
+    if r > COINCIDENT { 1.0 / r } else { 0.0 }
 }
 
 impl Profile {
@@ -45,7 +50,7 @@ impl Profile {
                 [k, -0.5 * k, 0.25 * k, -0.125 * k]
             }
             Self::Matern52 => {
-                let r = (5.0 * s).sqrt().min(1e3);
+                let r = (5.0 * s).sqrt().min(FARTHEST);
                 let decay = exp(-r);
                 let curvature = 25.0 / 12.0 * decay;
                 [
@@ -56,12 +61,12 @@ impl Profile {
                 ]
             }
             Self::Matern32 => {
-                let r = (3.0 * s).sqrt().min(1e3);
+                let r = (3.0 * s).sqrt().min(FARTHEST);
                 let (decay, inverse) = (exp(-r), reciprocal(r));
                 [(1.0 + r) * decay, -1.5 * decay, 2.25 * decay * inverse, -3.375 * decay * (1.0 + r) * inverse.powi(3)]
             }
             Self::Matern12 => {
-                let r = s.sqrt().min(1e3);
+                let r = s.sqrt().min(FARTHEST);
                 let (decay, inverse) = (exp(-r), reciprocal(r));
                 let third = -0.125 * decay * (3.0 + r * (3.0 + r)) * inverse.powi(5);
                 [decay, -0.5 * decay * inverse, 0.25 * decay * (1.0 + r) * inverse.powi(3), third]
@@ -71,11 +76,11 @@ impl Profile {
                 [1.0 + s * (2.0 * r - 3.0), 3.0 * (r - 1.0), 1.5 * reciprocal(r), -0.75 * reciprocal(r).powi(3)]
             }
             Self::ThinPlate => {
-                let logarithm = s.max(1e-30).ln();
+                let logarithm = s.max(COINCIDENT).ln();
                 [1.0 + s * (logarithm - 1.0), logarithm, reciprocal(s), -reciprocal(s).powi(2)]
             }
             Self::Matern72 => {
-                let r = (7.0 * s).sqrt().min(1e3);
+                let r = (7.0 * s).sqrt().min(FARTHEST);
                 let decay = exp(-r);
                 [
                     (1.0 + r * (1.0 + r * (0.4 + r / 15.0))) * decay,
@@ -87,8 +92,9 @@ impl Profile {
         }
     }
 
-    /// Replaces the squared distances in `out[0]` by the derivative of order `first`, and fills the next two.
+    /// Replaces the squared distances in `low` by the derivative of order `first`, and fills the next two.
     pub fn tabulate(self, first: usize, [low, middle, high]: [&mut [f64]; 3]) {
+        debug_assert!(first <= 1 && low.len() == middle.len() && low.len() == high.len());
         #[inline(always)]
         fn fill(profile: Profile, first: usize, low: &mut [f64], middle: &mut [f64], high: &mut [f64]) {
             for ((low, middle), high) in low.iter_mut().zip(middle).zip(high) {

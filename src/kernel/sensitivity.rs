@@ -28,11 +28,8 @@ impl Kernel {
                 for (g, image) in b.images.iter().enumerate() {
                     let mut turned = Mat::zeros(size, size);
                     for (to, from, value) in self.group.site_entries(g).filter(|entry| entry.0 < size) {
-                        add_scaled(
-                            turned.col_as_slice_mut(to),
-                            value / b.images.len() as f64,
-                            block.col_as_slice(from),
-                        );
+                        let share = value / b.images.len() as f64;
+                        add_scaled(turned.col_as_slice_mut(to), share, block.col_as_slice(from));
                     }
                     self.add_block_sensitivity(&a.point, &image.point, turned.as_ref(), &mut by_feature);
                 }

@@ -19,7 +19,9 @@ pub struct Site {
 
 impl Site {
     pub fn new(kernel: &Kernel, x: &[f64], rows: Vec<usize>) -> Result<Self> {
-        let (mut site, mut image) = (Self::alone(kernel, x, rows)?, Vec::new());
+        debug_assert!(rows.is_sorted_by(|a, b| a < b), "rows are found by bisection");
+        let mut site = Self::alone(kernel, x, rows)?;
+        let mut image = Vec::new();
         for g in 0..kernel.group.len() {
             kernel.group.image_into(g, x, &mut image);
             site.images.push(Self::alone(kernel, &image, whole_rows(kernel, site.has_gradient()))?);
@@ -58,11 +60,8 @@ impl Site {
             let average = average.get_or_insert_with(|| Mat::zeros(whole.nrows(), self.len()));
             for (from, row, value) in kernel.group.site_entries(g) {
                 if let Ok(to) = self.rows.binary_search(&row) {
-                    add_scaled(
-                        average.col_as_slice_mut(to),
-                        value / self.images.len() as f64,
-                        whole.col_as_slice(from),
-                    );
+                    let share = value / self.images.len() as f64;
+                    add_scaled(average.col_as_slice_mut(to), share, whole.col_as_slice(from));
                 }
             }
         }

@@ -33,6 +33,7 @@ impl Tail {
 
     /// For each function, its value and then its derivative by each free coordinate.
     pub fn rows(&self, free: &[usize], x: &[f64]) -> Result<Vec<Vec<f64>>> {
+        debug_assert!(self.degree <= Some(2));
         // Products of two factors, each of them one (factor 0) or a coordinate.
         let factor = |k: usize| if k == 0 { 1.0 } else { x[free[k - 1]] - self.origin[free[k - 1]] };
         let last = |needed: usize| if self.degree >= Some(needed) { free.len() } else { 0 };
@@ -47,9 +48,11 @@ impl Tail {
         let mut rows: Vec<Vec<f64>> = pairs.map(monomial).collect();
         if self.host.count > 0 {
             let missing = || wrong_state("tail: the checkpoint had tail functions, which must be set again");
-            let (mut values, mut gradients) = (vec![0.0; self.host.count], vec![0.0; self.host.count * x.len()]);
+            let mut values = vec![0.0; self.host.count];
+            let mut gradients = vec![0.0; self.host.count * x.len()];
             let host_x: Vec<f64> = x.iter().map(|value| value / self.length_unit).collect();
-            self.host.functions.as_ref().ok_or_else(missing)?(&host_x, &mut values, &mut gradients)?;
+            let functions = self.host.functions.as_ref().ok_or_else(missing)?;
+            functions(&host_x, &mut values, &mut gradients)?;
             check_finite("tail values", &values).and(check_finite("tail gradients", &gradients))?;
             let row = |(value, gradient): (f64, &[f64])| {
                 [value].into_iter().chain(free.iter().map(|&i| gradient[i] / self.length_unit)).collect()
