@@ -6,6 +6,12 @@ use crate::numerics::interpolation::{Axis, Scheme, WIDEST};
 use crate::numerics::toeplitz::Pair;
 use crate::solver::problem::Problem;
 
+/// Nodes per length scale for the squared exponential with quintic interpolation.
+const SMOOTH_DENSITY: f64 = 14.0;
+/// Nodes per length scale otherwise.
+const ROUGH_DENSITY: f64 = 25.0;
+/// The least default number of nodes on an axis.
+const FEWEST_NODES: usize = 12;
 /// A stencil has 6ᵈ nodes, so a full grid stops here.
 pub const MOST_AXES: usize = 4;
 
@@ -14,7 +20,8 @@ const MARGIN: f64 = 0.1;
 
 /// One axis per free coordinate, with at most `most` nodes each unless the host has set more.
 pub fn axes(problem: Problem, most: usize) -> Result<Vec<Axis>> {
-    let (Problem { system, kernel, observations, config, .. }, settings) = (problem, &problem.config.grid);
+    let Problem { system, kernel, observations, config, .. } = problem;
+    let settings = &config.grid;
     let (count, mut axes) = (system.free.len(), Vec::new());
     for (axis, &i) in system.free.iter().enumerate() {
         let (low, high) =
@@ -27,15 +34,15 @@ pub fn axes(problem: Problem, most: usize) -> Result<Vec<Axis>> {
             [0, count].map(|side| settings.bounds[side + axis])
         };
         let per_length = match (kernel.profile, config.grid.scheme) {
-            (Profile::SquaredExponential, Scheme::Quintic) => 14.0,
+            (Profile::SquaredExponential, Scheme::Quintic) => SMOOTH_DENSITY,
             (Profile::Cubic | Profile::ThinPlate, _) => f64::INFINITY,
-            _ => 25.0,
+            _ => ROUGH_DENSITY,
         };
         // Without noise to hide it, a rough profile has structure down to the spacing of the data.
         let follows_data = config.may_raise_noise && kernel.profile != Profile::SquaredExponential;
         let for_data = if follows_data { (observations.len() as f64).powf(1.0 / count as f64) } else { 0.0 };
         let for_kernel = per_length * (bounds[1] - bounds[0]) / length;
-        let wanted = (for_kernel.max(for_data) as usize).clamp(12.min(most), most);
+        let wanted = (for_kernel.max(for_data) as usize).clamp(FEWEST_NODES.min(most), most);
         let inside = settings.points.get(axis).or(settings.points.first()).copied().unwrap_or(wanted);
         axes.push(Axis::new(bounds[0], bounds[1], inside, settings.scheme));
         require_inside(&axes[axis], axis, low).and(require_inside(&axes[axis], axis, high))?;
@@ -75,6 +82,7 @@ fn add(sum: &mut Pair, weight: f64, value: Pair) {
 
 impl Grid {
     pub fn new(axes: Vec<Axis>) -> Self {
+        debug_assert!((1..=MOST_AXES).contains(&axes.len()));
         let strides = (0..axes.len()).map(|axis| axes[axis + 1..].iter().map(|later| later.nodes).product()).collect();
         Self { axes, strides }
     }
@@ -98,15 +106,18 @@ impl Grid {
         for (index, (axis, &i)) in self.axes.iter().zip(free).enumerate() {
             require_inside(axis, index, x[i])?;
             let (node, value) = axis.stencil(x[i], orders[index]);
-            (first, weights[index]) =
-                (first + node * self.strides[index], [value, axis.stencil(x[i], orders[index] + 1).1]);
+            let (_, slope) = axis.stencil(x[i], orders[index] + 1);
+            first += node * self.strides[index];
+            weights[index] = [value, slope];
         }
         Ok((first, weights))
     }
 
     /// Interpolates. Sums run one axis at a time, so that derivatives cost little more than the value.
     pub fn gather(&self, values: &[Pair], first: usize, weights: &[Weights]) -> Jet {
-        let (mut jet, axis, width) = (Jet::default(), self.axes.len() - weights.len(), self.axes[0].width());
+        let mut jet = Jet::default();
+        let axis = self.axes.len() - weights.len();
+        let width = self.axes[0].width();
         let [value, slope] = &weights[0];
         match weights {
             [_] => [jet[0], jet[1]] = Self::gather_line(&values[first..first + width], &weights[0]),
@@ -142,7 +153,9 @@ impl Grid {
 
     /// The transpose of `gather`.
     pub fn scatter(&self, values: &mut [Pair], first: usize, weights: &[Weights], jet: &Jet) {
-        let (axis, width, [value, slope]) = (self.axes.len() - weights.len(), self.axes[0].width(), &weights[0]);
+        let axis = self.axes.len() - weights.len();
+        let width = self.axes[0].width();
+        let [value, slope] = &weights[0];
         for k in 0..width {
             let (start, mut inner) = (first + k * self.strides[axis], Jet::default());
             add(&mut inner[0], value[k], jet[0]);

@@ -8,6 +8,7 @@ mod operator;
 pub mod posterior;
 pub mod ski;
 mod skip;
+mod stencils;
 pub mod stochastic;
 pub mod structure;
 mod system;

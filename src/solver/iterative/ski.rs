@@ -1,15 +1,19 @@
 //! Structured kernel interpolation: K ≈ W K_grid Wᵀ, where W interpolates from a grid. With derivatives (D-SKI),
 //! W has the derivatives of the interpolation as further rows.
+//!
+//! The source is Eriksson, Dong, Lee, Bindel and Wilson (NeurIPS 2018). More than `MOST_AXES` coordinates, or a point
+//! outside the grid, is an error.
 
-use super::grid::{Grid, Jet, MOST_AXES, Weights, axes};
+use super::grid::{Grid, Jet, MOST_AXES, axes};
 use super::neighbours::Source;
 use super::operator::{Assembly, Covariance, Cross};
+use super::stencils::Stencils;
 use crate::error::{Result, invalid};
 use crate::features::hessian::Hessian;
 use crate::kernel::profile::Profile;
 use crate::kernel::sum::{Kernel, Noise};
 use crate::numerics::interpolation::WIDEST;
-use crate::numerics::resources::for_each;
+use crate::numerics::resources::{Resources, for_each, row_bands};
 use crate::numerics::toeplitz::{Pair, Toeplitz, embedding, for_each_index};
 use crate::solver::equations::plain_targets;
 use crate::solver::mean::{MeanFunction, Scratch};
@@ -17,6 +21,10 @@ use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
 use std::sync::OnceLock;
 
+/// The squared scaled distance beyond which entries are zeroed, which keeps subnormals out of products.
+const NEGLIGIBLE_BEYOND: f64 = 150.0;
+/// In grid steps.
+const THIN_PLATE_BLUR: f64 = 0.3;
 /// The default limit on nodes per axis, by the number of axes.
 pub const MOST_NODES: [usize; MOST_AXES] = [4096, 256, 64, 20];
 /// Along longer axes the FFT beats a dense product.
@@ -25,65 +33,6 @@ const LONGEST_DENSE_AXIS: usize = 300;
 const ROUNDING: f64 = 1e-12;
 /// The same for the gradients of a rough profile, which the preconditioner by neighbours needs.
 const ROUGH_SLOPES: f64 = 3e-10;
-
-struct Location {
-    first_node: usize,
-    first_row: usize,
-    /// Bit r is set if row r (the energy, then each derivative) is an equation.
-    rows: u8,
-}
-
-impl Location {
-    fn rows(&self) -> impl Iterator<Item = (usize, usize)> {
-        (self.first_row..).zip((0..=MOST_AXES).filter(|row| self.rows & (1 << row) != 0))
-    }
-}
-
-/// The rows of W.
-#[derive(Default)]
-struct Stencils {
-    locations: Vec<Location>,
-    weights: Vec<Weights>,
-    rows: usize,
-}
-
-impl Stencils {
-    fn push(&mut self, grid: &Grid, free: &[usize], x: &[f64], rows: impl IntoIterator<Item = usize>) -> Result<()> {
-        let (first_node, weights) = grid.stencil(free, x, [0; MOST_AXES])?;
-        let rows = rows.into_iter().fold(0, |mask, row| mask | 1 << row);
-        self.locations.push(Location { first_node, first_row: self.rows, rows });
-        self.weights.extend(&weights[..free.len()]);
-        self.rows += rows.count_ones() as usize;
-        Ok(())
-    }
-
-    fn iter(&self) -> impl Iterator<Item = (&Location, &[Weights])> {
-        self.locations.iter().zip(self.weights.chunks_exact((self.weights.len() / self.locations.len().max(1)).max(1)))
-    }
-
-    /// Wᵀ times two vectors, given entry by entry.
-    fn scatter(&self, grid: &Grid, entry: impl Fn(usize) -> Pair) -> Vec<Pair> {
-        let mut values = vec![[0.0; 2]; grid.len()];
-        for (location, weights) in self.iter() {
-            let mut jet = Jet::default();
-            location.rows().for_each(|(index, row)| jet[row] = entry(index));
-            if jet != Jet::default() {
-                grid.scatter(&mut values, location.first_node, weights, &jet);
-            }
-        }
-        values
-    }
-
-    /// Writes W times two grids into one or two columns.
-    fn gather(&self, grid: &Grid, values: &[Pair], mut out: faer::MatMut<f64>) {
-        for (location, weights) in self.iter() {
-            let jet = grid.gather(values, location.first_node, weights);
-            for (index, row) in location.rows() {
-                (0..out.ncols()).for_each(|lane| out[(index, lane)] = jet[row][lane]);
-            }
-        }
-    }
-}
 
 pub struct Interpolated {
     grid: Grid,
@@ -105,15 +54,22 @@ fn squares<'a>(kernel: &'a Kernel, grid: &'a Grid, offsets: &'a [usize]) -> impl
 
 /// K_grid, or with `derivative` its derivative by the logarithm of one length scale or of all.
 fn grid_matrix(kernel: &Kernel, grid: &Grid, derivative: Option<Option<usize>>) -> Toeplitz {
-    let (shape, is_chosen) =
-        (grid.shape(), |axis: usize| derivative.is_some_and(|class| class.is_none_or(|class| class == axis)));
+    let shape = grid.shape();
+    let is_chosen = |axis: usize| derivative.is_some_and(|class| class.is_none_or(|class| class == axis));
     if kernel.profile == Profile::SquaredExponential && shape.iter().all(|&nodes| nodes <= LONGEST_DENSE_AXIS) {
         let factor = |axis: usize, differentiated: bool| {
             let step = grid.axes[axis].step / kernel.map.length_scale(axis);
-            let entries: Vec<f64> = (0..shape[axis])
-                .map(|offset| (offset as f64 * step).powi(2))
-                .map(|s| if s > 150.0 { 0.0 } else { (-0.5 * s).exp() * if differentiated { s } else { 1.0 } })
-                .collect();
+            let entries: Vec<f64> =
+                (0..shape[axis])
+                    .map(|offset| (offset as f64 * step).powi(2))
+                    .map(|s| {
+                        if s > NEGLIGIBLE_BEYOND {
+                            0.0
+                        } else {
+                            (-0.5 * s).exp() * if differentiated { s } else { 1.0 }
+                        }
+                    })
+                    .collect();
             Mat::from_fn(shape[axis], shape[axis], |i, j| entries[i.abs_diff(j)])
         };
         let term = |chosen: Option<usize>| (0..shape.len()).map(|axis| factor(axis, chosen == Some(axis))).collect();
@@ -165,10 +121,7 @@ impl Interpolated {
         entry: impl Fn(usize, usize) -> f64 + Sync,
     ) -> Mat<f64> {
         let mut out = Mat::zeros(self.stencils.rows, columns);
-        let pairs = crate::numerics::resources::row_bands(
-            out.as_mut().transpose_mut(),
-            (0..columns).step_by(2).map(|j| 2.min(columns - j)),
-        );
+        let pairs = row_bands(out.as_mut().transpose_mut(), (0..columns).step_by(2).map(|j| 2.min(columns - j)));
         for_each(self.threads, pairs.into_iter().enumerate(), |(pair, out)| {
             let spread =
                 sources.scatter(&self.grid, |row| [entry(row, 2 * pair), entry(row, (2 * pair + 1).min(columns - 1))]);
@@ -241,23 +194,15 @@ impl Covariance for Interpolated {
 
     fn cross_at(&self, kernel: &Kernel, pivots: &[usize], points: &[Vec<f64>], with_gradient: bool) -> Result<Cross> {
         if self.pivot_grids.get().is_none() {
-            crate::numerics::resources::Resources::UNLIMITED.reserve(
-                "the variance",
-                (pivots.len() * self.grid.len()) as f64,
-                0.0,
-            )?;
+            Resources::UNLIMITED.reserve("the variance", (pivots.len() * self.grid.len()) as f64, 0.0)?;
         }
         let response = |pair: &[usize]| {
-            self.matrix.times(
-                &self
-                    .stencils
-                    .scatter(&self.grid, |row| [pair[0], pair[pair.len() - 1]].map(|pivot| f64::from(pivot == row))),
-            )
+            let lanes = [pair[0], pair[pair.len() - 1]];
+            let spread = self.stencils.scatter(&self.grid, |row| lanes.map(|pivot| f64::from(pivot == row)));
+            self.matrix.times(&spread)
         };
-        let (grids, queries) = (
-            self.pivot_grids.get_or_init(|| pivots.chunks(2).map(response).collect()),
-            self.queries(kernel, points, with_gradient)?,
-        );
+        let grids = self.pivot_grids.get_or_init(|| pivots.chunks(2).map(response).collect());
+        let queries = self.queries(kernel, points, with_gradient)?;
         let mut cross = Mat::zeros(queries.rows, pivots.len());
         for (pair, values) in grids.iter().enumerate() {
             queries.gather(&self.grid, values, cross.as_mut().subcols_mut(2 * pair, 2.min(pivots.len() - 2 * pair)));
@@ -293,7 +238,7 @@ impl Covariance for Interpolated {
     /// The thin plate's singularity is smoothed by the grid, so its stand-in must be too.
     fn neighbour_source<'a>(&'a self, kernel: &Kernel, _: &'a Mat<f64>) -> Source<'a> {
         let spacing = self.grid.axes[0].step / kernel.map.length_scale(0);
-        Source::Profile { blur: if kernel.profile == Profile::ThinPlate { 0.3 * spacing } else { 0.0 } }
+        Source::Profile { blur: if kernel.profile == Profile::ThinPlate { THIN_PLATE_BLUR * spacing } else { 0.0 } }
     }
 
     fn fold(&self, _: Problem, weights: &[f64], constant: f64) -> Box<dyn MeanFunction> {

@@ -3,6 +3,9 @@
 //! Each axis gives a low-rank factor. Two factors multiply into one with the product of their ranks, which
 //! Lanczos compresses again; the last two stay apart. Every step is a linear map of features, so the factors
 //! extend to new points and the kernel stays positive definite.
+//!
+//! The source is Eriksson, Dong, Lee, Bindel and Wilson (NeurIPS 2018). Compression stops at `skip_rank`, at
+//! `LEFT_OUT`, or when no new direction is found.
 
 use super::exact::ExactProducts;
 use super::grid::{axes, require_inside};
@@ -11,16 +14,25 @@ use crate::error::{Result, invalid};
 use crate::features::hessian::Hessian;
 use crate::kernel::profile::Profile;
 use crate::kernel::sum::Kernel;
-use crate::numerics::dense::{column, from_columns, product, symmetric_eigen};
+use crate::numerics::dense::{add_product, column, from_columns, product, symmetric_eigen};
 use crate::numerics::interpolation::Axis;
 use crate::numerics::random::Random;
-use crate::numerics::vector::{dot, extend_basis, normalise};
+use crate::numerics::vector::{add_scaled, dot, extend_basis, normalise};
 use crate::solver::equations::{Equations, plain_targets, problem_size};
 use crate::solver::mean::{MeanFunction, Scratch};
 use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
 use std::sync::Arc;
 
+/// This file's own stream of the seed.
+const RANDOM_STREAM: u64 = 4;
+/// Rows whose products of features are formed at a time.
+const BATCH_ROWS: usize = 64;
+/// Eigenvalues below this fraction of the largest are dropped.
+const ROUNDING: f64 = 1e-14;
+/// The fraction of a Lanczos vector that must be new.
+const LEAST_NEW_PART: f64 = 1e-12;
+/// The default limit on nodes per axis.
 const MOST_NODES: usize = 400;
 /// Compression stops when it has left out this fraction of the trace.
 const LEFT_OUT: f64 = 1e-8;
@@ -75,11 +87,7 @@ impl Factor {
                     let (first, weights) =
                         axis.stencil(x[*coordinate], along.iter().filter(|&&other| other == Some(*index)).count());
                     (0..axis.width()).for_each(|k| {
-                        crate::numerics::vector::add_scaled(
-                            features.col_as_slice_mut(i),
-                            weights[k],
-                            nodes.col_as_slice(first + k),
-                        )
+                        add_scaled(features.col_as_slice_mut(i), weights[k], nodes.col_as_slice(first + k))
                     });
                 }
                 Ok(features)
@@ -87,17 +95,12 @@ impl Factor {
             Self::Product { halves, basis } => {
                 let [a, b] = features_of(halves, rows)?;
                 let mut features = Mat::zeros(basis.ncols(), rows.len());
-                for start in (0..rows.len()).step_by(64) {
-                    let count = 64.min(rows.len() - start);
+                for start in (0..rows.len()).step_by(BATCH_ROWS) {
+                    let count = BATCH_ROWS.min(rows.len() - start);
                     let products = Mat::from_fn(basis.nrows(), count, |k, i| {
                         a[(k % a.nrows(), start + i)] * b[(k / a.nrows(), start + i)]
                     });
-                    crate::numerics::dense::add_product(
-                        features.as_mut().subcols_mut(start, count),
-                        1.0,
-                        basis.transpose(),
-                        products.as_ref(),
-                    );
+                    add_product(features.as_mut().subcols_mut(start, count), 1.0, basis.transpose(), products.as_ref());
                 }
                 Ok(features)
             }
@@ -109,7 +112,7 @@ impl Factor {
         let step = axis.step / problem.kernel.map.length_scale(index);
         let matrix = Mat::from_fn(axis.nodes, axis.nodes, |i, j| (-0.5 * (i.abs_diff(j) as f64 * step).powi(2)).exp());
         let (values, vectors) = symmetric_eigen(matrix.as_ref())?;
-        let lost = values.partition_point(|value| *value < 1e-14 * values[axis.nodes - 1]);
+        let lost = values.partition_point(|value| *value < ROUNDING * values[axis.nodes - 1]);
         let nodes =
             Mat::from_fn(axis.nodes - lost, axis.nodes, |k, node| values[lost + k].sqrt() * vectors[(node, lost + k)]);
         Ok(Self::Axis { index, coordinate: problem.system.free[index], axis, nodes })
@@ -120,7 +123,7 @@ impl Factor {
         let (shape, rows) = ([features[0].nrows(), features[1].nrows()], features[0].ncols());
         let trace: f64 = own_products(features).iter().sum();
         let (mut basis, mut compressed, mut captured) = (Vec::new(), Vec::new(), 0.0);
-        let mut random = Random::new(problem.config.seed, 4);
+        let mut random = Random::new(problem.config.seed, RANDOM_STREAM);
         let mut source = random.normals(rows);
         while basis.len() < problem.config.skip_rank.min(shape[0] * shape[1]) && trace - captured > LEFT_OUT * trace {
             let mut grow = |source: &[f64]| {
@@ -129,7 +132,7 @@ impl Factor {
                     .flat_map(|column| column.iter().copied())
                     .collect();
                 normalise(&mut next);
-                extend_basis(&mut basis, next, 1e-12)
+                extend_basis(&mut basis, next, LEAST_NEW_PART)
             };
             if !grow(&source) && !grow(&random.normals(rows)) {
                 break;
@@ -180,7 +183,8 @@ impl ProductFactors {
                 "skip needs a kernel that is a product over axes: set profile to squared_exponential",
             ));
         }
-        let ((equations, sites), rank) = (problem_size(problem), problem.config.skip_rank as f64);
+        let (equations, sites) = problem_size(problem);
+        let rank = problem.config.skip_rank as f64;
         let axes: Vec<(usize, Axis)> = axes(problem, MOST_NODES)?.into_iter().enumerate().collect();
         let longest = axes.iter().map(|entry| entry.1.nodes).max().unwrap_or(0) as f64;
         let numbers = sites + equations * 7.0 * rank + (axes.len() / 2) as f64 * rank.powi(3) + 4.0 * longest * longest;
@@ -248,10 +252,8 @@ struct ProductMean {
 impl MeanFunction for ProductMean {
     fn evaluate(&self, _: &Kernel, x: &[f64], gradient: Option<&mut [f64]>, _: &mut Scratch) -> Result<f64> {
         let gradient = gradient.unwrap_or_default();
-        let values = bilinear(
-            &features_of(&self.halves, &rows_at(x, 0..=gradient.len()).collect::<Vec<_>>())?,
-            self.matrix.as_ref(),
-        );
+        let rows: Vec<Row> = rows_at(x, 0..=gradient.len()).collect();
+        let values = bilinear(&features_of(&self.halves, &rows)?, self.matrix.as_ref());
         gradient.copy_from_slice(&values[1..]);
         Ok(self.constant + values[0])
     }
