@@ -1,5 +1,7 @@
 //! The posterior by a Cholesky factor over all equations, extended as observations arrive.
 //! With a Fourier basis it is the dual form of random features.
+//!
+//! It is direct: it fails if memory is refused, or if the covariance stays indefinite despite jitter.
 
 use super::equations::{Equations, problem_size};
 use super::expansion::Expansion;
@@ -9,7 +11,6 @@ use super::posterior::{Posterior, likeliest_variance};
 use super::problem::Problem;
 use super::tail::{self, TailFit, TailedMean};
 use crate::error::Result;
-
 use crate::kernel::site::{Site, row_count};
 use crate::kernel::sum::Parts;
 use crate::numerics::cholesky::{Cholesky, PANEL_ROWS};
@@ -17,6 +18,9 @@ use crate::numerics::dense::{add_product, column, column_mut};
 use crate::numerics::vector::{add_scaled, dot};
 use faer::{Mat, MatMut};
 use std::sync::Arc;
+
+/// Waiting equations that make a panel; the last observation may overshoot.
+const FULL_PANEL: usize = PANEL_ROWS * 3 / 4;
 
 #[derive(Default)]
 pub struct Dense {
@@ -60,7 +64,8 @@ impl Dense {
     }
 
     fn append_panel(&mut self, problem: Problem, first: usize) -> Result<()> {
-        let (kernel, sites, threads) = (problem.kernel, &self.equations.sites, problem.config.resources.threads);
+        let (kernel, threads) = (problem.kernel, problem.config.resources.threads);
+        let sites = &self.equations.sites;
         let mut rows = kernel.lower_rows(self.parts(), sites, first, threads);
         if let Some(basis) = &self.basis {
             self.designs.push(basis.design(kernel, &sites[first..], threads));
@@ -80,7 +85,7 @@ impl Posterior for Dense {
         for (index, observation) in observations.iter().enumerate().skip(first) {
             self.equations.push(problem, observation)?;
             let waiting = self.equations.values.len() - self.factor.order();
-            if config.stepwise || waiting >= PANEL_ROWS * 3 / 4 || index + 1 == observations.len() {
+            if config.stepwise || waiting >= FULL_PANEL || index + 1 == observations.len() {
                 self.append_panel(problem, first)?;
                 first = index + 1;
                 if first < observations.len() && !config.stepwise {

@@ -73,7 +73,8 @@ fn less_prior(
 ) -> Result<Vec<f64>> {
     let mut prior_energy = 0.0;
     if !priors.is_empty() {
-        let (prior, mut slopes) = (Mean::new(priors, 0.0, Expansion::default()), vec![0.0; kernel.map.dimension()]);
+        let prior = Mean::new(priors, 0.0, Expansion::default());
+        let mut slopes = vec![0.0; kernel.map.dimension()];
         prior_energy = prior.evaluate(kernel, &observation.x, Some(&mut slopes), &mut Default::default())?;
         add_scaled(&mut gradient, -1.0, &slopes);
     }

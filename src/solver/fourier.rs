@@ -1,4 +1,6 @@
 //! Random Fourier features z = √(2/m) cos(w·u + b), whose inner products approach the radial profile.
+//!
+//! Frequencies are drawn from the profile's spectrum (Rahimi and Recht), so the error falls as 1/√m.
 
 use crate::features::map::{FeatureMap, Point};
 use crate::kernel::site::{Site, row_count};
@@ -7,8 +9,10 @@ use crate::numerics::random::Random;
 use crate::numerics::resources::{for_each, row_bands};
 use crate::numerics::simd::{self, vectorised};
 use faer::Mat;
-
 use std::sync::Arc;
+
+/// Factors on the frequencies, used in turn when there are few features.
+const STRETCHES: [f64; 4] = [1.0, 3.0, 9.0, 27.0];
 
 pub struct FourierBasis {
     /// For each feature, its frequency in every wave. Any draw is as good as another, so single precision
@@ -25,7 +29,7 @@ impl FourierBasis {
     pub fn draw(kernel: &Kernel, count: usize, seed: u64) -> Self {
         let mut random = Random::new(seed, 0);
         let phases = (0..count).map(|_| std::f64::consts::TAU * random.uniform()).collect();
-        let stretches: &[f64] = if kernel.map.len() <= FEW_FEATURES { &[1.0, 3.0, 9.0, 27.0] } else { &[1.0] };
+        let stretches: &[f64] = if kernel.map.len() <= FEW_FEATURES { &STRETCHES } else { &[1.0] };
         let (scales, weights): (Vec<f64>, Vec<f64>) = (0..count)
             .map(|wave| kernel.profile.draw_frequency_scale(&mut random, stretches, wave % stretches.len()))
             .unzip();

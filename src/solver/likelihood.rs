@@ -1,4 +1,6 @@
 //! The marginal likelihood and its analytic gradient, by dense algebra.
+//!
+//! With a tail it is the restricted likelihood. No jitter is added, so an indefinite covariance is an error.
 
 use super::equations::{Equations, problem_size};
 use super::posterior::likeliest_variance;
@@ -43,7 +45,9 @@ pub fn dense_evidence(problem: Problem) -> Result<Evidence> {
             |_| Error::Numerical("the covariance matrix is not positive definite; raise the noise option".into()),
         )?;
     let mut log_determinant = 2.0 * factor.L().diagonal().column_vector().iter().map(|pivot| pivot.ln()).sum::<f64>();
-    let (mut solved, mut weights, mut freedom) = (factor.solve(column(&targets)), factor.inverse(), targets.len());
+    let mut solved = factor.solve(column(&targets));
+    let mut weights = factor.inverse();
+    let mut freedom = targets.len();
     if kernel.tail.len(kernel.map.dimension()) > 0 {
         // The restricted likelihood: of what the tail cannot explain.
         let design = tail::observed_design(problem, &equations.sites)?;
@@ -52,7 +56,8 @@ pub fn dense_evidence(problem: Problem) -> Result<Evidence> {
         let explained = product(solved_design.as_ref(), root.as_ref());
         add_lower_product(weights.as_mut(), -1.0, explained.as_ref(), explained.transpose());
         solved -= product(explained.as_ref(), product(explained.transpose(), column(&targets)).as_ref());
-        (log_determinant, freedom) = (log_determinant + tail_determinant, freedom.saturating_sub(root.ncols()).max(1));
+        log_determinant += tail_determinant;
+        freedom = freedom.saturating_sub(root.ncols()).max(1);
     }
     let quadratic_form = dot(&targets, solved.col_as_slice(0));
     let (variance, value) = negative_log_likelihood(config.signal_variance, quadratic_form, log_determinant, freedom);

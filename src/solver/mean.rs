@@ -77,7 +77,8 @@ impl MeanFunction for Mean {
         mut gradient: Option<&mut [f64]>,
         scratch: &mut Scratch,
     ) -> Result<f64> {
-        let (Scratch { point, buffers, image, image_gradient }, group) = (scratch, &kernel.group);
+        let Scratch { point, buffers, image, image_gradient } = scratch;
+        let group = &kernel.group;
         if group.is_empty() {
             kernel.map.fill(x, point)?;
             return self.at(kernel, point, gradient, buffers);
@@ -104,8 +105,8 @@ impl MeanFunction for Mean {
         let (mut average, mut image) = (Mat::zeros(size, size), Vec::new());
         for g in 0..group.len() {
             group.image_into(g, x, &mut image);
-            let (matrix, entries) =
-                (self.hessian_at(kernel, &image)?.dense(&kernel.map), group.entries(g).collect::<Vec<_>>());
+            let matrix = self.hessian_at(kernel, &image)?.dense(&kernel.map);
+            let entries: Vec<_> = group.entries(g).collect();
             for (&(from_i, i, left), &(from_j, j, right)) in
                 entries.iter().flat_map(|a| entries.iter().map(move |b| (a, b)))
             {

@@ -1,5 +1,7 @@
 //! The posterior on random Fourier features: in the dual while there are more unknowns than equations,
 //! and from then on by normal equations whose size does not depend on the data.
+//!
+//! Both forms are direct, and fail as the dense solver does.
 
 use super::dense::Dense;
 use super::equations::Equations;
@@ -19,11 +21,23 @@ use crate::prior::level::Level;
 use faer::Mat;
 use std::sync::Arc;
 
+/// The default number of waves, and its floor.
+const WAVES_PER_EQUATION: usize = 3;
+const FEWEST_WAVES: usize = 512;
+/// The cap on that default, and the bounds of the cap in waves.
+const WAVES_PER_FEATURE: usize = 56;
+const WAVE_CAPS: (usize, usize) = (2048, 16_384);
+/// Equations added to the normal equations at a time.
+const BATCH_ROWS: usize = 2 * PANEL_ROWS;
+
 /// The number of waves for this many equations. It doubles, so that it is seldom redrawn, and stops
 /// where more waves no longer help with this many features.
 pub fn wave_count(problem: Problem, equations: usize) -> usize {
     match problem.config.rff_features {
-        0 => (3 * equations).next_power_of_two().clamp(512, (56 * problem.kernel.map.len()).clamp(2048, 16_384)),
+        0 => {
+            let most = (WAVES_PER_FEATURE * problem.kernel.map.len()).clamp(WAVE_CAPS.0, WAVE_CAPS.1);
+            (WAVES_PER_EQUATION * equations).next_power_of_two().clamp(FEWEST_WAVES, most)
+        }
         fixed => fixed,
     }
 }
@@ -53,17 +67,18 @@ impl Posterior for RandomFeatures {
         self.seen = problem.observations.len();
         let waves = wave_count(problem, self.equations);
         let unknowns = waves + term_count(problem.kernel);
-        let shape = (waves, self.equations < unknowns);
+        let is_dual = self.equations < unknowns;
+        let shape = (waves, is_dual);
         let form = match self.form.take().filter(|form| form.0 == shape) {
             Some(form) => form,
             None => {
-                let solve = if shape.1 { Dense::size(problem, waves) } else { Primal::size(problem, unknowns) };
+                let solve = if is_dual { Dense::size(problem, waves) } else { Primal::size(problem, unknowns) };
                 let frequencies =
                     waves as f64 * (problem.kernel.map.len() as f64 / 2.0 + problem.kernel.map.dimension() as f64);
                 problem.config.resources.reserve("the fit on random features", solve + frequencies, 0.0)?;
                 let basis = Arc::new(FourierBasis::draw(problem.kernel, waves, problem.config.seed));
                 let posterior: Box<dyn Posterior> =
-                    if shape.1 { Box::new(Dense::with_basis(basis)) } else { Box::new(Primal::new(basis, unknowns)) };
+                    if is_dual { Box::new(Dense::with_basis(basis)) } else { Box::new(Primal::new(basis, unknowns)) };
                 (shape, posterior)
             }
         };
@@ -122,7 +137,8 @@ impl Primal {
     /// A column per row of the sites: waves, each term's own functions, then the shared ones.
     fn design(&self, kernel: &Kernel, sites: &[Site], threads: usize) -> Mat<f64> {
         design_of(kernel, sites, self.basis.len() + term_count(kernel), threads, |site| {
-            let (mut design, mut first) = (self.basis.columns(&kernel.map, site, term_count(kernel)), self.basis.len());
+            let mut design = self.basis.columns(&kernel.map, site, term_count(kernel));
+            let mut first = self.basis.len();
             for term in &kernel.terms {
                 term.each_own_entry(&site.point, &mut |function, row, entry| {
                     if let Ok(j) = site.rows.binary_search(&row) {
@@ -153,7 +169,8 @@ impl Primal {
         let bands = row_bands(self.gram.as_mut(), heights.iter().copied());
         for_each(threads, bands.into_iter().enumerate().rev(), |(index, band)| {
             let (start, rows) = (index * heights[0], heights[index]);
-            let (own, (left, right)) = (design.subrows(start, rows), band.split_at_col_mut(start));
+            let own = design.subrows(start, rows);
+            let (left, right) = band.split_at_col_mut(start);
             add_product(left, 1.0, own, design.subrows(0, start).transpose());
             add_lower_product(right.subcols_mut(0, rows), 1.0, own, own.transpose());
         });
@@ -161,7 +178,8 @@ impl Primal {
     }
 
     fn expansion(&self, kernel: &Kernel, weights: &[f64]) -> Expansion {
-        let (mut expansion, (by_wave, mut rest)) = (Expansion::zero(kernel), weights.split_at(self.basis.len()));
+        let mut expansion = Expansion::zero(kernel);
+        let (by_wave, mut rest) = weights.split_at(self.basis.len());
         expansion.waves = Some(Waves { basis: self.basis.clone(), weights: by_wave.to_vec() });
         for (term, sum) in kernel.terms.iter().zip(&mut expansion.sums) {
             term.fold_own(&rest[..term.own_count()], sum);
@@ -183,7 +201,7 @@ impl Posterior for Primal {
         )?;
         while self.seen < observations.len() {
             let mut batch = Equations { level: self.level, ..Equations::default() };
-            let rows = if config.stepwise { 1 } else { 2 * PANEL_ROWS };
+            let rows = if config.stepwise { 1 } else { BATCH_ROWS };
             while self.seen < observations.len() && batch.values.len() < rows {
                 batch.push(problem, &observations[self.seen])?;
                 self.seen += 1;

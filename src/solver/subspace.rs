@@ -3,8 +3,11 @@
 //! If the Jacobian were constant, with M = JᵀJ, the exact weights would lie in the span of the steps between
 //! observations and of M⁻¹ times their gradients (de Roos, Gessner and Hennig, 2021). It is not constant, so each
 //! observation adds its step, and M⁻¹ times what the fit still misses of its gradient.
+//!
+//! It makes `ROUNDS` passes per observation and reports the misfit that is left. Symmetry or an incomplete observation
+//! is an error.
 
-use super::equations::Equations;
+use super::equations::{Equations, problem_size};
 use super::expansion::Expansion;
 use super::mean::{Mean, MeanFunction, Scratch};
 use super::posterior::{Posterior, likeliest_variance};
@@ -13,14 +16,21 @@ use crate::error::{Result, invalid};
 use crate::geometry::rigid::rigid_motions;
 use crate::kernel::coupling::Coupling;
 use crate::kernel::site::Site;
-use crate::kernel::sum::Kernel;
-use crate::kernel::sum::Parts;
+use crate::kernel::sum::{Kernel, Parts};
 use crate::numerics::cg::{self, Convergence, Limits};
 use crate::numerics::cholesky::Cholesky;
 use crate::numerics::dense::{add_product, column, from_columns, product, times_vector};
-use crate::numerics::vector::{add_scaled, difference, dot, extend_basis, norm, normalise, project_out};
+use crate::numerics::vector::{
+    add_scaled, difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out,
+};
 use faer::{Mat, MatRef};
 
+/// As a fraction of the largest feature's weight; M is singular along rigid motions.
+const METRIC_RIDGE: f64 = 1e-4;
+/// The fraction of a direction that must be new.
+const LEAST_NEW_PART: f64 = 1e-6;
+/// For the solve that turns a misfit into a direction.
+const LOOSE_SOLVE: Limits = Limits { tolerance: 1e-3, iterations: 100, weighted: false };
 /// How many times an observation's misfit adds a direction.
 const ROUNDS: usize = 2;
 
@@ -47,7 +57,7 @@ impl Subspace {
     pub fn size(problem: Problem) -> f64 {
         let (count, map) = (problem.observations.len() as f64, &problem.kernel.map);
         let rows = count * (1.0 + ((1 + ROUNDS) as f64 * count).min(map.dimension() as f64));
-        rows * (2.5 * rows + map.len() as f64) + super::equations::problem_size(problem).1
+        rows * (2.5 * rows + map.len() as f64) + problem_size(problem).1
     }
 
     /// From the energy and all derivatives to the energy and the slopes along the directions.
@@ -77,26 +87,23 @@ impl Subspace {
         let metric = |v: MatRef<f64>| {
             let mut stretch = map.push_forward(&site.point, &v.col(0).iter().copied().collect::<Vec<_>>());
             stretch.iter_mut().zip(&coupling.diagonal).for_each(|(value, weight)| *value *= weight);
-            let mut out =
-                v * (1e-4 * crate::numerics::vector::largest_magnitude(&coupling.diagonal) + kernel.noise.gradient);
+            let mut out = v * (METRIC_RIDGE * largest_magnitude(&coupling.diagonal) + kernel.noise.gradient);
             map.pull_back(&site.point, &stretch, out.col_as_slice_mut(0));
             out
         };
-        let limits = Limits { tolerance: 1e-3, iterations: 100, weighted: false };
-        Ok(cg::solve((&metric, &|v| v.to_owned()), column(gradient), None, limits, |_| Ok(()))?
-            .x
-            .col_as_slice(0)
-            .to_vec())
+        let solution = cg::solve((&metric, &|v| v.to_owned()), column(gradient), None, LOOSE_SOLVE, |_| Ok(()))?;
+        Ok(solution.x.col_as_slice(0).to_vec())
     }
 
     fn offer(&mut self, mut direction: Vec<f64>) {
         normalise(&mut direction);
-        extend_basis(&mut self.directions, direction, 1e-6);
+        extend_basis(&mut self.directions, direction, LEAST_NEW_PART);
     }
 
     /// Computes only the entries that new sites and new directions have added.
     fn extend_blocks(&mut self, kernel: &Kernel) {
-        let (sites, count, mut coupling) = (&self.equations.sites, self.directions.len(), Coupling::default());
+        let (sites, count) = (&self.equations.sites, self.directions.len());
+        let mut coupling = Coupling::default();
         self.stretches.resize_with(sites.len(), || Mat::zeros(kernel.map.len(), 0));
         self.blocks.resize_with(sites.len(), Vec::new);
         for (site, stretches) in sites.iter().zip(&mut self.stretches) {
@@ -146,10 +153,9 @@ impl Subspace {
         self.extend_blocks(kernel);
         let (sites, projection) = (&self.equations.sites, self.projection(kernel.map.dimension()));
         let (full, width) = (projection.nrows(), projection.ncols());
-        let (mut matrix, mut shared) = (
-            Mat::zeros(width * sites.len(), width * sites.len()),
-            Mat::zeros(width * sites.len(), kernel.shared_count()),
-        );
+        let order = width * sites.len();
+        let mut matrix = Mat::zeros(order, order);
+        let mut shared = Mat::zeros(order, kernel.shared_count());
         for (i, site) in sites.iter().enumerate() {
             add_product(
                 shared.as_mut().subrows_mut(i * width, width),

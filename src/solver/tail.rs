@@ -4,11 +4,20 @@ use super::mean::{Mean, MeanFunction, Scratch};
 use super::problem::Problem;
 use crate::error::Result;
 use crate::features::hessian::Hessian;
-use crate::kernel::site::Site;
+use crate::kernel::site::{Site, row_count};
 use crate::kernel::sum::Kernel;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::vector::{add_scaled, difference, largest_magnitude, scaled};
 use faer::Mat;
+
+/// Of a function's whitened values; it only prevents a division by zero.
+const LEAST_SIZE: f64 = 1e-150;
+/// Of the Gram matrix scaled to a unit diagonal.
+const LEAST_EIGENVALUE: f64 = 1e-12;
+/// Of the Hessian's central difference, as a fraction of the largest coordinate.
+const RELATIVE_STEP: f64 = 1e-5;
+/// In Å: the largest coordinate counts as at least this.
+const LEAST_EXTENT: f64 = 1e-3;
 
 /// A row for each row of the sites, and a column for each function.
 pub fn design<'a>(kernel: &Kernel, sites: &[Site], geometries: impl Iterator<Item = &'a Vec<f64>>) -> Result<Mat<f64>> {
@@ -18,7 +27,7 @@ pub fn design<'a>(kernel: &Kernel, sites: &[Site], geometries: impl Iterator<Ite
             column.extend(site.rows.iter().map(|&row| whole[row]));
         }
     }
-    Ok(from_columns(crate::kernel::site::row_count(sites), &columns))
+    Ok(from_columns(row_count(sites), &columns))
 }
 
 pub fn observed_design(problem: Problem, sites: &[Site]) -> Result<Mat<f64>> {
@@ -27,10 +36,10 @@ pub fn observed_design(problem: Problem, sites: &[Site]) -> Result<Mat<f64>> {
 
 /// S with SSᵀ the inverse of `gram` = HᵀK⁻¹H, and ln |gram|. Functions that the data cannot tell apart are dropped.
 pub fn inverse_root(gram: &Mat<f64>) -> Result<(Mat<f64>, f64)> {
-    let sizes: Vec<f64> = (0..gram.nrows()).map(|k| gram[(k, k)].sqrt().max(1e-150)).collect();
+    let sizes: Vec<f64> = (0..gram.nrows()).map(|k| gram[(k, k)].sqrt().max(LEAST_SIZE)).collect();
     let (values, vectors) =
         symmetric_eigen(Mat::from_fn(sizes.len(), sizes.len(), |i, j| gram[(i, j)] / (sizes[i] * sizes[j])).as_ref())?;
-    let lost = values.partition_point(|value| *value < 1e-12);
+    let lost = values.partition_point(|value| *value < LEAST_EIGENVALUE);
     let root = Mat::from_fn(sizes.len(), sizes.len() - lost, |i, k| {
         vectors[(i, lost + k)] / (sizes[i] * values[lost + k].sqrt())
     });
@@ -100,13 +109,12 @@ impl MeanFunction for TailedMean {
         if self.coefficients.is_empty() {
             return Ok(hessian);
         }
-        let (mut matrix, step) = (hessian.dense(&kernel.map), 1e-5 * largest_magnitude(x).max(1e-3));
+        let (mut matrix, step) = (hessian.dense(&kernel.map), RELATIVE_STEP * largest_magnitude(x).max(LEAST_EXTENT));
         for (j, &coordinate) in kernel.map.free.iter().enumerate() {
             let at = |shift: f64| {
-                self.tail_at(
-                    kernel,
-                    &x.iter().enumerate().map(|(i, x)| x + shift * f64::from(i == coordinate)).collect::<Vec<_>>(),
-                )
+                let mut moved = x.to_vec();
+                moved[coordinate] += shift;
+                self.tail_at(kernel, &moved)
             };
             add_scaled(matrix.col_as_slice_mut(j), 1.0, &scaled(&difference(&at(step)?, &at(-step)?)[1..], 0.5 / step));
         }

@@ -5,10 +5,9 @@ use super::operator::{Assembly, Covariance, Cross};
 use crate::error::Result;
 use crate::features::map::Point;
 use crate::kernel::site::{Site, row_count, with_offsets};
-use crate::kernel::sum::Kernel;
-use crate::kernel::sum::Parts;
+use crate::kernel::sum::{Kernel, Parts};
 use crate::numerics::dense::{add_product, product};
-use crate::numerics::resources::for_each;
+use crate::numerics::resources::{Resources, for_each, row_bands};
 use crate::numerics::simd::{self, vectorised};
 use crate::numerics::vector::{add_scaled, difference, dot};
 use crate::solver::equations::{Equations, problem_size};
@@ -17,6 +16,10 @@ use crate::solver::mean::{Mean, MeanFunction};
 use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
 
+/// Numbers of memory, so that the three values kept take at most a quarter of the limit.
+const ROOM_PER_KEPT_PAIR: f64 = 12.0;
+/// Terms per partial sum, which shortens the chain of dependent additions.
+const SUM_CHUNK: usize = 8;
 /// Sites per tile: a tile's profile values serve every vector while they are in cache.
 const TILE: usize = 48;
 /// Profile values are kept between products up to this many pairs of sites.
@@ -48,14 +51,11 @@ impl ExactProducts {
         let sources = count as f64 * kernel.group.len().max(1) as f64;
         let tiles = 6.0 * (TILE * problem.config.resources.threads) as f64 * sources;
         let folded = (problem.config.probes + 2) as f64 * (sources + 8.0) * kernel.map.len() as f64;
-        let keeps = count as f64 * sources <= MOST_KEPT_PAIRS as f64
-            && problem.config.resources.allows(12.0 * count as f64 * sources);
-        let kept = if keeps { 3.0 * count as f64 * sources } else { 0.0 };
-        problem.config.resources.reserve(
-            "the matrix-free fit",
-            problem_size(problem).1 + tiles + folded + kept,
-            0.0,
-        )?;
+        let pairs = count as f64 * sources;
+        let keeps = pairs <= MOST_KEPT_PAIRS as f64 && problem.config.resources.allows(ROOM_PER_KEPT_PAIR * pairs);
+        let kept = if keeps { 3.0 * pairs } else { 0.0 };
+        let numbers = problem_size(problem).1 + tiles + folded + kept;
+        problem.config.resources.reserve("the matrix-free fit", numbers, 0.0)?;
         let equations = Equations::of(problem)?;
         let (targets, constant) = equations.targets(problem.config);
         let is_energy = equations.rows().map(|row| row == 0).collect();
@@ -151,12 +151,10 @@ impl ExactProducts {
                         .for_each(|(((t, a), k1), k2)| *t = 2.0 * a * k1 - 4.0 * k2 * *t)
                 },
             );
-            let total: f64 = pull.chunks(8).map(|chunk| chunk.iter().sum::<f64>()).sum();
-            by_feature
-                .col_as_slice_mut(i)
-                .iter_mut()
-                .zip(features.col_as_slice(i))
-                .for_each(|(out, u)| *out = total * u);
+            let total: f64 = pull.chunks(SUM_CHUNK).map(|chunk| chunk.iter().sum::<f64>()).sum();
+            for (out, u) in by_feature.col_as_slice_mut(i).iter_mut().zip(features.col_as_slice(i)) {
+                *out = total * u;
+            }
         }
         add_product(by_feature.as_mut(), -1.0, self.sources.as_ref(), pulls.as_ref());
         add_product(by_feature.as_mut(), -2.0, loads.0.as_ref(), k1.as_ref());
@@ -172,7 +170,7 @@ impl ExactProducts {
         at_tile: impl Fn(usize, &[Site], &Mat<f64>) -> Vec<(Vec<f64>, Mat<f64>)> + Sync,
     ) -> Mat<f64> {
         let mut out = Mat::zeros(row_count(&self.sites), folded.len());
-        let bands = crate::numerics::resources::row_bands(out.as_mut(), self.sites.chunks(TILE).map(row_count));
+        let bands = row_bands(out.as_mut(), self.sites.chunks(TILE).map(row_count));
         for_each(self.threads, self.sites.chunks(TILE).zip(bands).enumerate(), |(index, (tile, mut band))| {
             let features = Mat::from_fn(self.origin.len(), tile.len(), |f, i| tile[i].point.u[f] - self.origin[f]);
             let (mut full, mut by_base, mut work) = (vec![0.0; 1 + kernel.map.dimension()], Vec::new(), Vec::new());
@@ -230,9 +228,11 @@ impl Covariance for ExactProducts {
             let own = self.own_products(&loads);
             (loads, own)
         };
-        let (masked, no_weights): (Vec<_>, _) = (folded.iter().map(masked).collect(), vec![0.0; self.sources.ncols()]);
+        let masked: Vec<_> = folded.iter().map(masked).collect();
+        let no_weights = vec![0.0; self.sources.ncols()];
         let halved = self.sweep(kernel, &folded, false, |_, tile, features| {
-            let (values, stretch) = (self.profile_values(kernel, tile, 0), self.squared_distances(tile, Some(&mask)));
+            let values = self.profile_values(kernel, tile, 0);
+            let stretch = self.squared_distances(tile, Some(&mask));
             let rates = self
                 .profile_values(kernel, tile, 1)
                 .map(|k| Mat::from_fn(k.nrows(), k.ncols(), |j, i| k[(j, i)] * stretch[(j, i)]));
@@ -282,7 +282,7 @@ impl Covariance for ExactProducts {
     fn cross(&self, kernel: &Kernel, points: &[Vec<f64>], with_gradient: bool) -> Result<Cross> {
         let queries: Vec<Site> = points.iter().map(|x| Site::query(kernel, x, with_gradient)).collect::<Result<_>>()?;
         let numbers = row_count(&queries) * (row_count(&self.sites) + kernel.map.dimension());
-        crate::numerics::resources::Resources::UNLIMITED.reserve("the variance", numbers as f64, 0.0)?;
+        Resources::UNLIMITED.reserve("the variance", numbers as f64, 0.0)?;
         let variances = queries.iter().flat_map(|site| kernel.variances(Parts::All, site)).collect();
         Ok((kernel.cross_covariance(Parts::All, &self.sites, &queries, self.threads), variances))
     }

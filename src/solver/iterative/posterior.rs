@@ -1,4 +1,7 @@
 //! The posterior by preconditioned conjugate gradients, for any operator.
+//!
+//! Variances follow Eriksson, Dong, Lee, Bindel and Wilson (NeurIPS 2018). A solve that misses its tolerance is an
+//! error.
 
 use super::laplace;
 use super::operator::rows_of;
@@ -14,6 +17,9 @@ use crate::solver::mean::MeanFunction;
 use crate::solver::posterior::{Posterior, likeliest_variance};
 use crate::solver::problem::{Problem, Variance};
 use faer::Mat;
+
+/// This file's own stream of the seed.
+const RANDOM_STREAM: u64 = 3;
 
 struct Fitted {
     system: System,
@@ -55,10 +61,8 @@ impl Posterior for Iterative {
             let signal_variance = likeliest_variance(dot(&system.targets, weights.col_as_slice(0)), system.order());
             (system, weights.col_as_slice(0).to_vec(), signal_variance, convergence)
         };
-        let (pivot_factor, mean) = (
-            Cholesky::of(system.pivot_block.as_ref(), 0.0, 1)?,
-            system.covariance.fold(problem, &weights, system.constant),
-        );
+        let pivot_factor = Cholesky::of(system.pivot_block.as_ref(), 0.0, 1)?;
+        let mean = system.covariance.fold(problem, &weights, system.constant);
         self.fitted = Some(Fitted { system, pivot_factor, weights, mean, signal_variance, convergence });
         Ok(())
     }
@@ -70,18 +74,18 @@ impl Posterior for Iterative {
     /// Conditioning on the pivots alone can only leave more variance, which gives the bound. The rest,
     /// diag(Cᵀ(K⁻¹ − K_pivots⁻¹)C), is taken off by probing with unit vectors, or for the estimate with random signs.
     fn variances(&self, problem: Problem, points: &[Vec<f64>], with_gradient: bool) -> Result<Vec<f64>> {
-        let (Fitted { system, pivot_factor, .. }, Problem { kernel, config, .. }) = (self.fitted(), problem);
+        let Fitted { system, pivot_factor, .. } = self.fitted();
+        let Problem { kernel, config, .. } = problem;
         let (mut whitened, mut variances) =
             system.covariance.cross_at(kernel, &system.pivots, points, with_gradient)?;
         pivot_factor.forward(whitened.as_mut());
-        variances
-            .iter_mut()
-            .zip(whitened.col_iter())
-            .for_each(|(variance, column)| *variance -= column.squared_norm_l2());
+        for (variance, column) in variances.iter_mut().zip(whitened.col_iter()) {
+            *variance -= column.squared_norm_l2();
+        }
         if config.variance == Variance::Bound {
             return Ok(variances);
         }
-        let (count, mut random) = (variances.len(), Random::new(config.seed, 3));
+        let (count, mut random) = (variances.len(), Random::new(config.seed, RANDOM_STREAM));
         config.resources.reserve("the variance", (system.order() * (count + 6 * config.probes)) as f64, 0.0)?;
         // With no more rows than probes, unit vectors are cheaper too.
         let (all_probes, share) = if count <= config.probes || config.variance == Variance::Exact {

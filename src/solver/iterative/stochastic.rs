@@ -2,6 +2,9 @@
 //!
 //! Probes z have the preconditioner P as their covariance. So P is a control variate: its own log determinant
 //! is exact, and only what it misses is sampled. With p = P⁻¹z, tr(K⁻¹A) is the mean of (K⁻¹z)ᵀAp.
+//!
+//! This is stochastic Lanczos quadrature, as used by Eriksson, Dong, Lee, Bindel and Wilson (NeurIPS 2018). The number
+//! of probes is fixed, and a solve that misses its tolerance is an error.
 
 use super::structure::Structure;
 use super::system::System;
@@ -14,6 +17,11 @@ use crate::numerics::vector::dot;
 use crate::solver::likelihood::negative_log_likelihood;
 use crate::solver::problem::Problem;
 use faer::{Mat, MatRef};
+
+/// This file's own stream of the seed.
+const RANDOM_STREAM: u64 = 2;
+/// Of the central difference, in the logarithm of a length scale.
+const STEP: f64 = 1e-3;
 
 /// Something that the covariance depends on; derivatives are by its logarithm.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,11 +81,11 @@ impl Probes {
     pub fn new(system: &System, problem: Problem, tolerance: f64) -> Result<Self> {
         let (count, preconditioner) = (problem.config.probes, &system.preconditioner);
         problem.config.resources.reserve("the probes", (12 * count * system.order()) as f64, 0.0)?;
-        let probes = preconditioner.sample(count, &mut Random::new(problem.config.seed, 2));
+        let probes = preconditioner.sample(count, &mut Random::new(problem.config.seed, RANDOM_STREAM));
         let sides =
             Mat::from_fn(system.order(), count + 1, |i, j| if j < count { probes[(i, j)] } else { system.targets[i] });
-        let (smoothed, solution) =
-            (preconditioner.solve(probes.as_ref()), system.solve_weighted(problem, sides.as_ref(), tolerance)?);
+        let smoothed = preconditioner.solve(probes.as_ref());
+        let solution = system.solve_weighted(problem, sides.as_ref(), tolerance)?;
         let centred = |samples: Vec<f64>, mean: f64| samples.into_iter().map(|sample| sample - mean).collect();
         let noisy = Mat::from_fn(system.order(), count, |i, j| system.noise[i] * smoothed[(i, j)]);
         let controls = vec![
@@ -112,17 +120,14 @@ fn second_derivative_times(
     [a, b]: [Parameter; 2],
     vectors: MatRef<f64>,
 ) -> Result<Mat<f64>> {
-    const STEP: f64 = 1e-3;
     let (Parameter::LengthScale(first), Parameter::LengthScale(second)) = (a, b) else {
         return Ok(derivative_times(system, problem.kernel, a, vectors) * f64::from(a == b));
     };
     let at = |shift: f64| -> Result<Mat<f64>> {
         let mut kernel = problem.kernel.clone();
         kernel.map.stretch_length_scales(second, shift.exp());
-        Ok(structure
-            .assemble(Problem { kernel: &kernel, ..problem })?
-            .covariance
-            .derivative_times(&kernel, first, vectors))
+        let assembly = structure.assemble(Problem { kernel: &kernel, ..problem })?;
+        Ok(assembly.covariance.derivative_times(&kernel, first, vectors))
     };
     Ok((at(STEP)? - at(-STEP)?) * (0.5 / STEP))
 }
@@ -133,7 +138,8 @@ pub fn log_determinant(
     parameters: &[Parameter],
     with_hessian: bool,
 ) -> Result<LogDeterminant> {
-    let (system, kernel, tolerance) = (System::new(problem, structure)?, problem.kernel, problem.config.cg.tolerance);
+    let system = System::new(problem, structure)?;
+    let (kernel, tolerance) = (problem.kernel, problem.config.cg.tolerance);
     let probes = Probes::new(&system, problem, tolerance)?;
     problem.config.resources.reserve(
         "the probes",
@@ -172,7 +178,8 @@ pub struct Score {
 }
 
 pub fn score(problem: Problem, structure: Structure, parameters: &[Parameter]) -> Result<Score> {
-    let (system, Problem { kernel, config, .. }) = (System::new(problem, structure)?, problem);
+    let system = System::new(problem, structure)?;
+    let Problem { kernel, config, .. } = problem;
     let probes = Probes::new(&system, problem, PROBE_TOLERANCE)?;
     let weights = &probes.weights;
     let quadratic_form = dot(&system.targets, weights.col_as_slice(0));
