@@ -1,7 +1,8 @@
-# make demo     builds everything and runs the C and Fortran examples on real molecules
-# make test     lints, then runs every test
-# make install  lays out the library under PREFIX (and DESTDIR)
-# The first two install what is missing, and say so first.
+# make demo      builds everything and runs the C and Fortran examples on real molecules
+# make test      lints, then runs the tests that need only compilers and Python
+# make test-all  also those that need MPI, LAMMPS, flang, valgrind or further builds
+# make install   lays out the library under PREFIX (and DESTDIR)
+# The first three install what is missing, and say so first.
 
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
@@ -23,12 +24,13 @@ PYTHON := .venv/bin/python
 export PATH := $(PATH):$(HOME)/.cargo/bin
 export CARGO_TARGET_DIR
 
-.PHONY: library demo test lint install bindings reproduce clean FORCE
+.PHONY: library demo test test-all lint install bindings reproduce clean FORCE
 .SECONDARY:
 
 # A program linked against the library asks for it by its soname.
 define BUILD_LIBRARY
-$(CARGO) build --release $(CARGO_FLAGS)
+@test -e "$(RELEASE)/libchemgp.a" || echo "Building the library, which takes a few minutes the first time"
+@$(CARGO) build --release $(CARGO_QUIET) $(CARGO_FLAGS)
 @ln -sf libchemgp.so "$(RELEASE)/libchemgp.so.0"
 @touch "$(RELEASE)/chemgp.stamp"
 endef
@@ -37,18 +39,31 @@ library:
 	$(BUILD_LIBRARY)
 
 DEMOS := c/surrogate fortran/surrogate c/saddle fortran/saddle
+demo: export CARGO_QUIET := --quiet
 demo:
 	@tools/setup.sh demo
-	@$(MAKE) --no-print-directory $(addprefix build/,$(DEMOS))
+	@$(MAKE) --no-print-directory --silent $(addprefix build/,$(DEMOS))
 	@set -e; for demo in $(DEMOS); do echo; OMP_NUM_THREADS=1 build/$$demo; done
+
+PYTEST = CHEMGP_LIBRARY=$(RELEASE)/libchemgp.so $(WITH_RUST) $(PYTHON) -m pytest
+# The unit tests are a program of their own, which can check invariants while it shares the release's dependencies.
+UNIT_TESTS := $(addprefix --config=profile.release.package.chemgp.,debug-assertions=true opt-level=1 codegen-units=16)
 
 test:
 	@tools/setup.sh test
-	$(MAKE) lint
-	$(CARGO) test --release $(CARGO_FLAGS) -- --include-ignored
+	$(MAKE) lint library
+	$(CARGO) test --release $(CARGO_FLAGS) $(UNIT_TESTS) --lib
+	$(CARGO) test --release $(CARGO_FLAGS) --test '*'
+	$(CARGO) test --release $(CARGO_FLAGS) --doc
+	$(PYTEST) -m "not heavy"
+
+test-all:
+	@tools/setup.sh test-all
+	$(MAKE) test
+	$(CARGO) test --release $(CARGO_FLAGS) --test '*' -- --ignored
 	$(CARGO) run --release $(CARGO_FLAGS) --example leps_rff_quality
-	$(MAKE) library
-	CHEMGP_LIBRARY=$(RELEASE)/libchemgp.so $(WITH_RUST) $(PYTHON) -m pytest
+	$(CARGO) test $(CARGO_FLAGS) --test api
+	$(PYTEST) -m heavy
 
 # C, C++ and Fortran are compiled with warnings as errors wherever they are compiled.
 lint:
@@ -58,6 +73,7 @@ lint:
 	$(PYTHON) -m ruff format --check
 	$(PYTHON) -m mypy
 	$(PYTHON) tools/generate_bindings.py --check
+	$(PYTHON) tools/check_imports.py
 
 install:
 	@tools/build_if_stale.sh "$(RELEASE)" $(MAKE) --no-print-directory library

@@ -1,5 +1,5 @@
 //! Runs the C, C++ and Fortran programs of this folder. The ignored tests need valgrind or flang, and
-//! `make test` runs them too.
+//! `make test-all` runs them.
 
 mod abi;
 mod toolchain;

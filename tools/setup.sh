@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Installs what a goal lacks, and says so first: setup.sh library|demo|test|reproduce
+# Installs what a goal lacks, and says so first: setup.sh library|demo|test|test-all|reproduce
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/rust.sh
-goal=$1
+goal=${1%-all} everything=${1#"${1%-all}"}
 PATH=$PATH:${CARGO_HOME:-${HOME:-}/.cargo}/bin
 
 # Everything that needs root is gathered first, so that a user without it hears of it all at once.
@@ -143,10 +143,10 @@ needs_python() {
 [ -z "${CHEMGP_NO_SETUP:-}" ] || exit 0
 case $goal in
   demo) need_packages build-essential gfortran libxtb-dev ;;
-  test) need_packages build-essential gfortran libxtb-dev git cmake pkg-config valgrind flang-19 \
-    libopenmpi-dev openmpi-bin liblammps-dev ;;
+  test) need_packages build-essential gfortran libxtb-dev git cmake pkg-config ;;
   *) need_packages build-essential ;;
 esac
+[ -z "$everything" ] || need_packages valgrind flang-19 libopenmpi-dev openmpi-bin liblammps-dev
 if needs_python && [ ! -x .venv/bin/python ] && ! find_python >/dev/null; then need_packages python3-venv; fi
 plan_rust
 install_packages

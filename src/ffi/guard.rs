@@ -29,6 +29,12 @@ fn silence_own_panics() {
 
 /// Runs the body of an exported function and turns its outcome into a status.
 pub fn guard(body: impl FnOnce() -> Result<()>) -> i32 {
+    let mut body = Some(body);
+    guarded(&mut || body.take().map_or(Ok(()), |body| body()))
+}
+
+/// Not generic, so that it is compiled once.
+fn guarded(body: &mut dyn FnMut() -> Result<()>) -> i32 {
     fenv::without_traps(|| {
         let was_inside = INSIDE.replace(true);
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| {

@@ -5,8 +5,10 @@
 
 use super::cell::{Vec3, position};
 use super::system::{FIXED, System};
-use crate::numerics::vector::{add_scaled, argmax, extend_basis};
-use nalgebra::{Matrix3, Matrix4, Matrix6, Quaternion, UnitQuaternion, Vector6};
+use crate::numerics::dense::symmetric_eigen;
+use crate::numerics::vector::{add_scaled, argmax, dot, extend_basis};
+use faer::Mat;
+use nalgebra::{Matrix3, Quaternion, UnitQuaternion};
 
 /// In Å: how far from a line the atoms of a linear molecule may be.
 const LINEAR_TOLERANCE: f64 = 1e-3;
@@ -14,7 +16,6 @@ const LINEAR_TOLERANCE: f64 = 1e-3;
 const NULL_FRACTION: f64 = 1e-13;
 /// A bias towards no rotation, relative to the overlap, which leaves a linear molecule unturned about its axis.
 const UNTURNED_BIAS: f64 = 1e-9;
-const MOST_EIGEN_SWEEPS: usize = 1000;
 
 /// An orthonormal basis, over the free coordinates, of the rigid motions that move nothing fixed and keep the cell.
 pub fn rigid_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
@@ -26,17 +27,20 @@ pub fn rigid_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
     // How one component of a point moves under three translations and three rotations.
     let response = |arm: Vec3, axis: usize, translation: f64| {
         let (along, turn) = (Vec3::ith(axis, translation), arm.cross(&Vec3::ith(axis, 1.0)));
-        Vector6::new(along.x, along.y, along.z, turn.x, turn.y, turn.z)
+        [along.x, along.y, along.z, turn.x, turn.y, turn.z]
     };
     let of_coordinate = |i: usize| response(position(x, i / 3) - centre, i % 3, 1.0);
     let fixed = (0..system.dimension()).filter(|&i| system.slots[i] == FIXED).map(of_coordinate);
     let lattice = system.cell.periodic_vectors().flat_map(|vector| (0..3).map(move |axis| response(vector, axis, 0.0)));
-    let forbidden: Matrix6<f64> = fixed.chain(lattice).map(|row| row * row.transpose()).sum();
-    let Some(eigen) = forbidden.try_symmetric_eigen(f64::EPSILON, MOST_EIGEN_SWEEPS) else { return Vec::new() };
+    let mut forbidden = Mat::<f64>::zeros(6, 6);
+    for row in fixed.chain(lattice) {
+        (0..6).for_each(|j| add_scaled(forbidden.col_as_slice_mut(j), row[j], &row));
+    }
+    let Ok((costs, combinations)) = symmetric_eigen(forbidden.as_ref()) else { return Vec::new() };
 
-    let mut basis = Vec::new();
-    for k in (0..6).filter(|&k| eigen.eigenvalues[k] <= NULL_FRACTION * forbidden.trace()) {
-        let motion = system.free.iter().map(|&i| of_coordinate(i).dot(&eigen.eigenvectors.column(k))).collect();
+    let (mut basis, trace) = (Vec::new(), costs.iter().sum::<f64>());
+    for k in (0..6).filter(|&k| costs[k] <= NULL_FRACTION * trace) {
+        let motion = system.free.iter().map(|&i| dot(&of_coordinate(i), combinations.col_as_slice(k))).collect();
         // The turn of a linear molecule about its own axis is no motion.
         extend_basis(&mut basis, motion, LINEAR_TOLERANCE);
     }
@@ -73,13 +77,13 @@ pub fn aligned(system: &System, x: &[f64], reference: &[f64]) -> Vec<f64> {
         let overlap: Matrix3<f64> = (0..atoms).map(arms).sum();
         let (trace, skew) = (overlap.trace(), overlap - overlap.transpose());
         let twist = [skew[(1, 2)], skew[(2, 0)], skew[(0, 1)]];
-        let horn = Matrix4::from_fn(|i, j| match (i, j) {
+        let horn = Mat::from_fn(4, 4, |i, j| match (i, j) {
             (0, 0) => trace + UNTURNED_BIAS * overlap.norm() + f64::MIN_POSITIVE,
             (0, k) | (k, 0) => twist[k - 1],
             _ => overlap[(i - 1, j - 1)] + overlap[(j - 1, i - 1)] - if i == j { trace } else { 0.0 },
         });
-        if let Some(eigen) = horn.try_symmetric_eigen(f64::EPSILON, MOST_EIGEN_SWEEPS) {
-            let top = eigen.eigenvectors.column(eigen.eigenvalues.imax());
+        if let Ok((_, vectors)) = symmetric_eigen(horn.as_ref()) {
+            let top = vectors.col_as_slice(3);
             rotation = UnitQuaternion::from_quaternion(Quaternion::new(top[0], top[1], top[2], top[3]));
         }
     }

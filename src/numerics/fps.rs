@@ -2,7 +2,7 @@
 //!
 //! Picks a well-spread subset greedily, and stops at the count or when no candidate is left.
 
-use super::vector::argmax;
+use super::vector::{argmax, sort_rising};
 
 /// Starts from the last candidate, the newest, and keeps adding the one farthest from those chosen.
 pub fn farthest_points(candidates: &[usize], count: usize, distance: impl Fn(usize, usize) -> f64) -> Vec<usize> {
@@ -27,9 +27,10 @@ pub fn nearest_to_beads(
 ) -> Vec<usize> {
     let mut union = Vec::new();
     for bead in 0..beads {
-        let mut ranked: Vec<(f64, usize)> = (0..points).map(|point| (distance(bead, point), point)).collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        union.extend(ranked.iter().take(per_bead).map(|entry| entry.1));
+        let gaps: Vec<f64> = (0..points).map(|point| distance(bead, point)).collect();
+        let mut ranked: Vec<usize> = (0..points).collect();
+        sort_rising(&mut ranked, &|point| gaps[point]);
+        union.extend(ranked.iter().take(per_bead));
     }
     union.sort_unstable();
     union.dedup();

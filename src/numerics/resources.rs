@@ -59,7 +59,11 @@ pub fn for_each<T: Send>(threads: usize, tasks: impl IntoIterator<Item = T>, wor
     let helpers = threads.min(tasks.len()).saturating_sub(1);
     let queue = Mutex::new(tasks.into_iter());
     let next = || queue.lock().ok().and_then(|mut queue| queue.next());
-    let drain = || std::iter::from_fn(next).for_each(&work);
+    with_helpers(helpers, &|| std::iter::from_fn(next).for_each(&work));
+}
+
+/// Runs `drain` on this thread and on `helpers` more.
+fn with_helpers(helpers: usize, drain: &(dyn Fn() + Sync)) {
     let help = || {
         IS_HELPER.set(true);
         drain();

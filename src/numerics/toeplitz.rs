@@ -4,8 +4,10 @@
 
 use super::dense::add_product;
 use faer::{Mat, MatMut, MatRef};
+use rustfft::algorithm::Radix4;
+use rustfft::algorithm::butterflies as small;
 use rustfft::num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
+use rustfft::{Fft, FftDirection};
 use std::sync::Arc;
 
 /// Rows transposed at a time, so that they stay in cache.
@@ -20,19 +22,33 @@ pub enum Toeplitz {
     Kronecker(Vec<Vec<Mat<f64>>>),
 }
 
-/// The smallest length from `2·nodes − 2` up with no prime factor above five.
+/// Transforms have one of these lengths times a power of four. A planner for every length would take a fifth of the
+/// crate's time to compile.
+const BASES: [usize; 7] = [5, 6, 7, 8, 9, 12, 16];
+
+/// The shortest transform of `2·nodes − 2` or more, as its base and its power of four.
+fn factors(nodes: usize) -> (usize, u32) {
+    let reaching = |power: u32| BASES.into_iter().find(|base| base << (2 * power) >= 2 * nodes - 2);
+    (0..).find_map(|power| Some((reaching(power)?, power))).expect("lengths grow without bound")
+}
+
 pub fn embedding(nodes: usize) -> usize {
-    debug_assert!(nodes >= 2);
-    let is_smooth = |&length: &usize| {
-        let mut left = length;
-        for prime in [2, 3, 5] {
-            while left > 1 && left.is_multiple_of(prime) {
-                left /= prime;
-            }
-        }
-        left == 1
+    let (base, power) = factors(nodes);
+    base << (2 * power)
+}
+
+fn transform(nodes: usize, direction: FftDirection) -> Arc<dyn Fft<f64>> {
+    let (base, power) = factors(nodes);
+    let base: Arc<dyn Fft<f64>> = match base {
+        5 => Arc::new(small::Butterfly5::new(direction)),
+        6 => Arc::new(small::Butterfly6::new(direction)),
+        7 => Arc::new(small::Butterfly7::new(direction)),
+        8 => Arc::new(small::Butterfly8::new(direction)),
+        9 => Arc::new(small::Butterfly9::new(direction)),
+        12 => Arc::new(small::Butterfly12::new(direction)),
+        _ => Arc::new(small::Butterfly16::new(direction)),
     };
-    (2 * nodes - 2..).find(is_smooth).unwrap_or(2 * nodes)
+    Arc::new(Radix4::new_with_base(power, base))
 }
 
 /// Calls `visit` with every index of a grid, in row-major order.
@@ -65,10 +81,11 @@ fn transposed(source: &[Complex64], columns: usize, kept: usize, length: usize) 
 impl Toeplitz {
     /// `entry` takes the number of nodes between two points along each axis.
     pub fn circulant(shape: &[usize], entry: impl Fn(&[usize]) -> f64) -> Self {
-        let mut planner = FftPlanner::new();
         let padded: Vec<usize> = shape.iter().map(|&nodes| embedding(nodes)).collect();
-        let transforms: Vec<_> =
-            padded.iter().map(|&length| [planner.plan_fft_forward(length), planner.plan_fft_inverse(length)]).collect();
+        let transforms: Vec<_> = shape
+            .iter()
+            .map(|&nodes| [FftDirection::Forward, FftDirection::Inverse].map(|way| transform(nodes, way)))
+            .collect();
         let (mut column, mut offsets) = (Vec::new(), vec![0; shape.len()]);
         for_each_index(&padded, |index| {
             (0..index.len()).for_each(|axis| offsets[axis] = index[axis].min(padded[axis] - index[axis]));

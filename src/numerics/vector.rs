@@ -96,3 +96,8 @@ pub fn argmax(values: impl IntoIterator<Item = f64>) -> Option<usize> {
 pub fn argmin(values: impl IntoIterator<Item = f64>) -> Option<usize> {
     argmax(values.into_iter().map(|v| -v))
 }
+
+/// A stable sort by rising key. It is not generic, since each copy of a sort takes a second to compile.
+pub fn sort_rising(indices: &mut [usize], key: &dyn Fn(usize) -> f64) {
+    indices.sort_by(|&a, &b| key(a).total_cmp(&key(b)));
+}

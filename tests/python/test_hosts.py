@@ -21,7 +21,7 @@ def test_the_demo_ends_with_a_saddle(run):
         ("vtst_loop", "ionic steps"),
         ("dl_find_loop", "Hartree/Bohr"),
         ("legacy77", "SADDLE"),
-        ("lammps_island", "plain NEB"),
+        pytest.param("lammps_island", "plain NEB", marks=pytest.mark.heavy),
     ],
 )
 def test_host(run, host, words):
@@ -29,6 +29,7 @@ def test_host(run, host, words):
     assert words in run(f"build/hosts/{host}", OMPI_MCA_btl="self", OMPI_MCA_ess_singleton_isolated=1)
 
 
+@pytest.mark.heavy
 def test_a_band_over_mpi_has_one_barrier_and_keeps_the_ranks_busy(run):
     run("make", "build/hosts/mpi_band")
     launch = [

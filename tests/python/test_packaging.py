@@ -121,6 +121,7 @@ def clean(root):
     }
 
 
+@pytest.mark.heavy
 def test_wheel_sdist_and_git_url_install_into_a_clean_environment(run, repository, clean, tmp_path):
     run(sys.executable, "-m", "build", "--outdir", tmp_path, repository, **clean)
     platform = sysconfig.get_platform().replace("-", "_")
@@ -134,6 +135,7 @@ def test_wheel_sdist_and_git_url_install_into_a_clean_environment(run, repositor
         run(python, "-m", "pip", "uninstall", "--yes", "chemgp", cwd=tmp_path, **clean)
 
 
+@pytest.mark.heavy
 def test_the_crate_builds_from_a_git_url(run, root, repository, clean, tmp_path):
     (tmp_path / "src").mkdir()
     (tmp_path / "src/main.rs").write_text(

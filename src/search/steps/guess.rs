@@ -7,7 +7,7 @@ use crate::features::pairs::{Pair, Pairs};
 use crate::geometry::elements::is_metal;
 use crate::geometry::system::System;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen};
-use crate::numerics::vector::normalise;
+use crate::numerics::vector::{normalise, sort_rising};
 use crate::search::context::Context;
 
 /// In bond lengths.
@@ -46,7 +46,7 @@ fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
     let Some(pairs) = context.model.pairs() else { return Ok(Vec::new()) };
     let weights = half_bond_weights(context.system(), pairs, x)?;
     let mut ranked: Vec<usize> = (0..weights.len()).filter(|&f| weights[f] > LEAST_WEIGHT).collect();
-    ranked.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+    sort_rising(&mut ranked, &|f| -weights[f]);
     let stretch = |&f: &usize| {
         let (mut gradient, (_, direction)) = (vec![0.0; context.system().free.len()], pairs.pairs[f].measure(x)?);
         pairs.pairs[f].spread(direction.map(|e| e * weights[f].sqrt()), &mut gradient);

@@ -144,6 +144,7 @@ fn scaled_eigenvalue_determinant(problem: Problem, noise: &[f64]) -> Result<f64>
     }
     let mut noise = noise.to_vec();
     noise.sort_by(f64::total_cmp);
-    eigenvalues.sort_by(|a, b| b.total_cmp(a));
+    eigenvalues.sort_by(f64::total_cmp);
+    eigenvalues.reverse();
     Ok(eigenvalues.iter().zip(noise).map(|(eigenvalue, noise)| (eigenvalue / noise).ln_1p()).sum())
 }

@@ -10,7 +10,7 @@ use super::state::Band;
 use super::tangent::Neighbourhood;
 use crate::error::{Result, wrong_state};
 use crate::format::fields::Fields;
-use crate::numerics::vector::{argmax, dot, norm, scaled};
+use crate::numerics::vector::{argmax, dot, norm, scaled, sort_rising};
 use crate::search::context::Context;
 use crate::search::steps::climb::climb;
 use crate::search::steps::confirm::Verdict;
@@ -293,7 +293,7 @@ impl Band {
             |i: usize| OVERCONFIDENCE * settings.kappa * deviations[i] + DOUBT_AT_FRONTIER * remoteness[i].powi(2);
         let excess = |i: usize| band.energies[i] + doubt(i) - summit;
         let mut rivals: Vec<usize> = (1..last).filter(|&i| i != self.top && excess(i) > 0.0).collect();
-        rivals.sort_by(|&a, &b| excess(b).total_cmp(&excess(a)));
+        sort_rising(&mut rivals, &|i| -excess(i));
         let is_sure = |i: usize| doubt(i) < SURE * settings.max_deviation;
         if rivals.iter().any(|&i| band.energies[i] > summit + deviations[i] && is_sure(i)) {
             self.is_confirmed = false;

@@ -10,7 +10,7 @@ use crate::model::reduction::{Reduction, dominant_count, gradient_modes};
 use crate::numerics::fps::nearest_to_beads;
 use crate::numerics::lbfgs::{self, Limits};
 use crate::numerics::random::Random;
-use crate::numerics::vector::{argmax, difference, distance, largest_magnitude, sum};
+use crate::numerics::vector::{argmax, difference, distance, largest_magnitude, sort_rising, sum};
 use crate::options::view::ViewDefaults;
 use crate::search::context::Context;
 
@@ -99,7 +99,7 @@ impl<'a> Projection<'a> {
     /// Ripples swamp the gradients and the steps of one episode, but the floors of their basins lie on a smooth surface.
     fn lowest_of_each_neighbourhood(&self) -> Vec<usize> {
         let mut rising: Vec<usize> = (0..self.data.len()).collect();
-        rising.sort_by(|&a, &b| self.data[a].energy.total_cmp(&self.data[b].energy));
+        sort_rising(&mut rising, &|i| self.data[i].energy);
         let radius = NEIGHBOURHOOD * rising.iter().map(|&other| self.gap(rising[0], other)).fold(0.0, f64::max);
         let mut chosen = Vec::new();
         for index in rising {
@@ -121,7 +121,7 @@ impl<'a> Projection<'a> {
         };
         let training = &self.context.model.settings().training;
         if training.is_most_points_given {
-            chosen.sort_by(|&a, &b| self.gap(centre, a).total_cmp(&self.gap(centre, b)));
+            sort_rising(&mut chosen, &|i| self.gap(centre, i));
             chosen.truncate(training.most_points);
         }
         chosen
