@@ -7,7 +7,7 @@ from ase.constraints import FixAtoms
 from ase.io import Trajectory, read
 from ase.mep import NEB, NEBTools
 from ase.optimize import BFGS
-from test_ase_calculators import Pulled
+from test_ase_calculators import Pulled, true_fmax
 
 from chemgp import InvalidArgumentError
 from chemgp.ase import Band, Minimize, Saddle
@@ -95,3 +95,20 @@ def test_what_a_band_cannot_do_is_said(ends):
     neb.images[2].set_constraint(FixAtoms([0]))
     with pytest.raises(InvalidArgumentError, match="constraints"):
         Band(neb)
+
+
+def test_images_replaced_or_inserted_in_a_neb_are_followed(ends):
+    neb = neb_between(ends)
+    band = Band(neb, logfile=None)
+    assert band.run(0.02)
+    top = neb.images[neb.imax] = band.saddle.copy()
+    top.positions[-1, 2] += 0.2
+    top.calc = Pulled()
+    assert not band.converged() and band.run(0.02)
+    assert true_fmax(neb.images[neb.imax], EMT()) <= 0.02
+
+    between = neb.images[0].copy()
+    between.positions = (neb.images[0].positions + neb.images[1].positions) / 2
+    neb.images = [neb.images[0], between, *neb.images[1:]]
+    assert not band.converged() and band.run(0.02) and len(band.predicted) == 8
+    assert NEBTools(neb.images).get_barrier()[0] == pytest.approx(0.375, abs=0.01)

@@ -32,9 +32,21 @@ def _stores_results(image: Atoms) -> bool:
     return true_calculator(image.calc) is None and has_results(image)
 
 
-def _check_neb(neb: Any) -> None:
-    if len(neb.images) < 3:
+def _distinct_images(images: Any) -> list[Atoms]:
+    listed = [atoms_of(image, "images") for image in images]
+    if len(set(map(id, listed))) < len(listed):
+        raise InvalidArgumentError("images: the same Atoms is listed twice; give each image its own copy")
+    return listed
+
+
+def _images_of(neb: Any) -> Any:
+    """The NEB's own list, in which the host may replace or insert an image at any time."""
+    if len(_distinct_images(neb.images)) < 3:
         raise InvalidArgumentError("images: this NEB has no inner image; pass its two ends as a list")
+    return neb.images
+
+
+def _check_neb(neb: Any) -> None:
     if neb.parallel and neb.world.size > 1:
         raise InvalidArgumentError("images: a NEB that is parallel over images is not supported; set parallel=False")
     if np.ptp(neb.k) > 0:
@@ -73,15 +85,13 @@ class Band(Driver):
         images = getattr(images, "neb", images)
         self.neb = images if hasattr(images, "images") else None
         if self.neb is not None:
+            images = _images_of(self.neb)
             _check_neb(self.neb)
-            images = self.neb.images
         if isinstance(images, Atoms) or hasattr(images, "atoms") or not hasattr(images, "__iter__"):
             raise InvalidArgumentError(f"images: must be a list of Atoms or a NEB, not {type(images).__name__}")
-        self.images = [atoms_of(image, "images") for image in images]
+        self.images = _distinct_images(images)
         if len(self.images) < 2:
             raise InvalidArgumentError("images: a band needs at least its two ends")
-        if len(set(map(id, self.images))) < len(self.images):
-            raise InvalidArgumentError("images: the same Atoms is listed twice; give each image its own copy")
         # The search option says the same as the keyword.
         count = keywords.pop("images", n_images)
         if n_images not in (None, count):
@@ -100,7 +110,9 @@ class Band(Driver):
         return self.images
 
     def _template(self) -> Atoms:
-        if self._makes_images:
+        if self.neb is not None:
+            self.images = _images_of(self.neb)
+        elif self._makes_images:
             self._follow_ends()
         _check_alike(self.images)
         return _constrained(self.images)
