@@ -112,3 +112,14 @@ def test_images_replaced_or_inserted_in_a_neb_are_followed(ends):
     neb.images = [neb.images[0], between, *neb.images[1:]]
     assert not band.converged() and band.run(0.02) and len(band.predicted) == 8
     assert NEBTools(neb.images).get_barrier()[0] == pytest.approx(0.375, abs=0.01)
+
+
+def test_made_images_follow_the_parameters_of_the_calculator_they_borrow(ends):
+    band = Band(ends, logfile=None)
+    assert band.run(0.05) and band.predicted.any()
+    for end in ends:
+        end.calc.set(pull=1.0)
+        end.calc.reset()
+    for image in band.images[1:-1]:
+        assert image.get_potential_energy() == pytest.approx(Pulled(pull=1.0).get_potential_energy(image.copy()))
+        assert not image.info["predicted"] and image.info["energy_deviation"] == 0

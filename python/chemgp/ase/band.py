@@ -13,7 +13,7 @@ from .._library import Array
 from ..errors import InvalidArgumentError
 from ..model import Model
 from ..search import Search
-from .conditions import Conditions
+from .conditions import Conditions, calculator_digest
 from .constraints import Mask, fixed_mask
 from .driver import DrivenSearch, Driver
 from .evaluation import Borrowed, Results, copy_at, has_results, snapshot, true_calculator
@@ -179,10 +179,13 @@ class Band(Driver):
             return image
         return copy_at(image, x, self._calculator())
 
+    def _lend(self, image: Atoms, results: Results, is_prediction: bool) -> None:
+        image.calc = Borrowed(self._calculator(), calculator_digest, image, results, is_prediction)
+
     def _after_call(self, atoms: Atoms) -> None:
         for image in self.images[1:-1]:
             if not _owns_calculator(image) and np.array_equal(image.positions, atoms.positions):
-                image.calc = Borrowed(self._calculator(), image, self._record.at(atoms) or {}, is_prediction=False)
+                self._lend(image, self._record.at(atoms) or {}, is_prediction=False)
         if self.neb is not None and self.observers:
             self._inform_neb(self._results())
 
@@ -213,7 +216,7 @@ class Band(Driver):
             marks = dict(zip(_MARKS, (is_prediction, float(deviation)), strict=True))
             is_end = image is self.images[0] or image is self.images[-1]
             if not (_owns_calculator(image) or (is_end and _stores_results(image))):
-                image.calc = Borrowed(self._calculator(), image, values, is_prediction)
+                self._lend(image, values, is_prediction)
                 image.info.update({} if is_end else marks)
             frames.append(snapshot(image, **values))
             frames[-1].info.update(marks)

@@ -67,6 +67,10 @@ def _parameters(part: Any) -> Any:
     return {name: value for name, value in parameters.items() if name not in _BOOKKEEPING}
 
 
+def calculator_digest(calculator: Any) -> str:
+    return digest([(type(part).__qualname__, _parameters(part)) for part in parts(calculator)])
+
+
 def _electronic_state(atoms: Atoms) -> str:
     arrays = [atoms.get_initial_charges(), atoms.get_initial_magnetic_moments()]
     stated = {name: atoms.info[name] for name in _STATE_IN_INFO if name in atoms.info}
@@ -88,10 +92,7 @@ class Conditions(NamedTuple):
     def of(cls, frames: Sequence[Atoms], calculators: Iterable[Any]) -> Conditions:
         distinct = {id(true): true for true in map(true_calculator, calculators) if true is not None}
         return cls(
-            _distinct(
-                digest([(type(part).__qualname__, _parameters(part)) for part in parts(calculator)])
-                for calculator in distinct.values()
-            ),
+            _distinct(map(calculator_digest, distinct.values())),
             _distinct(map(_electronic_state, frames)),
             digest(frames[0].cell.array[~frames[0].pbc].round(6) + 0.0),
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from subprocess import CalledProcessError
 from typing import Any
 
@@ -27,17 +27,31 @@ FAILURES = (CalculationFailed, CalledProcessError, EvaluationFailed)
 
 
 class Borrowed(BaseCalculator):  # type: ignore[misc]
-    """For a band's image that has no calculator: holds the band's values there, and asks `lender` for all else."""
+    """For a band's image that has no calculator: holds the band's values there, and asks `lender` for all else.
 
-    def __init__(self, lender: Any, atoms: Atoms, results: Results, is_prediction: bool) -> None:
+    The values hold only while `describe` says the same of the lender.
+    """
+
+    def __init__(
+        self, lender: Any, describe: Callable[[Any], str], atoms: Atoms, results: Results, is_prediction: bool
+    ) -> None:
         super().__init__()
         self.lender, self.implemented_properties = lender, list(getattr(lender, "implemented_properties", results))
         self.atoms, self.results, self.is_prediction = atoms.copy(), dict(results), is_prediction
+        self._describe, self._description = describe, describe(lender)
+
+    def check_state(self, atoms: Atoms, tol: float = 1e-15) -> Any:
+        if self._describe(self.lender) != self._description:
+            return list(all_changes)
+        return super().check_state(atoms, tol)
 
     def calculate(self, atoms: Atoms, properties: Sequence[str], system_changes: Sequence[str]) -> None:
         if self.is_prediction:
             self.results, self.is_prediction = {}, False
         self.results.update({name: self.lender.get_property(name, atoms) for name in properties})
+        self._description = self._describe(self.lender)
+        if atoms.info.get("predicted"):
+            atoms.info.update(predicted=False, energy_deviation=0.0)
 
 
 def true_calculator(calculator: Any) -> Any:
