@@ -75,6 +75,11 @@ void a_search_with_a_tail_resumes() {
   EXPECT(std::remove("with_tail.chemgp") == 0);
   resumed.set_tail(1, cosine_tail);
   EXPECT(resumed.ask() == search.ask());
+  search.set("max_calls", 1);
+  EXPECT(!search.ask());
+  search.save("stopped.chemgp");
+  EXPECT(chemgp::Search::load("stopped.chemgp").stop() == CHEMGP_STOP_MAX_CALLS);
+  EXPECT(std::remove("stopped.chemgp") == 0);
 }
 
 void the_adapter_serves_many_threads() {

@@ -261,6 +261,12 @@ private:
   template <class... Arguments> static Search made_by(Arguments... arguments) {
     Search search;
     search.open(arguments...);
+    // A checkpoint may hold a search that has stopped.
+    const char *const reasons[] = {"converged",      "max_calls", "stalled",
+                                   "energy_ceiling", "no_saddle", "evaluations_failed"};
+    const std::string reason = search.get_text("stop");
+    for (int32_t k = 0; k < 6; ++k)
+      if (reason == reasons[k]) search.stop_ = CHEMGP_STOP_CONVERGED + k;
     return search;
   }
 };

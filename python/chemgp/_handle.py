@@ -39,6 +39,12 @@ class Callback:
         self.raised, self.pointer = raised, signature(guarded)
 
 
+class Tail(Callback):
+    """Remembers what it was made from, so that it can be set on a handle from a checkpoint."""
+
+    arguments: tuple[int, Callable[[Array], tuple[ArrayLike, ArrayLike]]]
+
+
 class Handle:
     _kind: ClassVar[str]
     _pointer: ctypes.c_void_p | None = None
@@ -156,6 +162,11 @@ class Saveable(Handle):
             np.ctypeslib.as_array(values, (count,))[:] = reals("tail values", found[0], count).ravel()
             np.ctypeslib.as_array(gradients, (count * n,))[:] = reals("tail gradients", found[1], count * n).ravel()
 
-        callback = Callback(_TAIL_CALLBACK, fill)
+        callback = Tail(_TAIL_CALLBACK, fill)
+        callback.arguments = count, functions
         self._call("set_tail", int(count), callback.pointer, None)
         self._callbacks = {**self._callbacks, "tail": callback}
+
+    def _take_tail_of(self, other: Saveable) -> None:
+        if isinstance(tail := other._callbacks.get("tail"), Tail):
+            self.set_tail(*tail.arguments)

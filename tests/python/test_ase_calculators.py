@@ -167,3 +167,11 @@ def test_a_proxys_options_are_heeded_or_refused(slab):
     calculator.set(fmax=0.2)
     calculator.get_forces(slab(0.2))
     assert (calculator.proxy.get("tolerance"), calculator.proxy.get("norm")) == (0.2, "rms")
+
+
+def test_a_proxy_leaves_other_constraints_to_the_optimiser():
+    atoms = Atoms("Cu4", [[0, 0, 0], [2.8, 0, 0], [1.3, 2.2, 0], [1.4, 0.7, 2.2]], constraint=FixBondLength(0, 1))
+    atoms.calc = ProxyCalculator(EMT(), 0.01)
+    assert BFGS(atoms, logfile=None).run(0.01, 100) and atoms.get_distance(0, 1) == pytest.approx(2.8)
+    atoms.calc = EMT()
+    assert np.linalg.norm(atoms.get_forces(), axis=1).max() < 0.011

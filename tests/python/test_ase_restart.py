@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from test_ase_calculators import Pulled, true_fmax
 
-from chemgp import CheckpointError, InvalidArgumentError, Search
-from chemgp.ase import Band, Minimize, Saddle
+from chemgp import CheckpointError, InvalidArgumentError, Search, WrongStateError
+from chemgp.ase import Band, Minimize, Saddle, model_for
 
 
 class Killed(BaseException):
@@ -83,3 +83,45 @@ def test_files_of_other_searches_are_refused_and_kept(slab, tmp_path):
     path.write_text('{"written by": "another optimiser"}')
     with pytest.raises(CheckpointError, match="restart: "):
         Minimize(atoms, restart=path)
+
+
+def test_a_model_given_beside_a_restart_file_is_heeded(slab, tmp_path):
+    def job_with(steps, **options):
+        atoms = slab(0.3)
+        model = model_for(atoms, **options)
+        model.set_tail(1, lambda x: ([x @ x], [2 * x]))
+        optimiser = Minimize(atoms, restart=tmp_path / "restart", model=model, logfile=None)
+        return optimiser, optimiser.run(0.01, steps)
+
+    job_with(2)
+    assert job_with(1)[0].search.calls == 3
+    optimiser, converged = job_with(50, profile="matern72")
+    assert converged and optimiser.model.get("profile") == "matern72"
+    assert optimiser.model.n_obs == 3 + optimiser.search.calls
+
+
+def test_options_of_a_restart_file_outlive_a_move(slab, tmp_path):
+    Minimize(slab(0.3), restart=tmp_path / "restart", maxstep=np.float32(0.125), logfile=None).run(steps=2)
+    optimiser = Minimize(slab(0.3), restart=tmp_path / "restart", logfile=None)
+    assert optimiser.run()
+    optimiser.atoms.positions[-1] += 0.1
+    assert optimiser.run() and optimiser.maxstep == 0.125
+
+
+def test_a_nudged_saddle_is_not_pushed_again(slab):
+    atoms = slab(0)
+    push = np.zeros_like(atoms.positions)
+    push[-1, 0] = 0.3
+    optimiser = Saddle(atoms, displacement=push, logfile=None)
+    assert optimiser.run(0.05)
+    energy, calls = atoms.get_potential_energy(), optimiser.nsteps
+    atoms.positions[-1, 2] += 1e-3
+    assert optimiser.run(0.05) and optimiser.nsteps <= calls + 5
+    assert atoms.get_potential_energy() == pytest.approx(energy, abs=5e-3)
+    with pytest.raises(WrongStateError, match="barrier"):
+        optimiser.search.get("barrier")
+
+
+def test_a_model_option_as_a_keyword_is_pointed_to_the_model(slab):
+    with pytest.raises(InvalidArgumentError, match="solver: .*model_for"):
+        Minimize(slab(0.3), solver="rff")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, all_changes
+from ase.constraints import FixCartesian
 
 from .._handle import Option
 from ..errors import InvalidArgumentError
@@ -140,7 +141,10 @@ class ProxyCalculator(Calculator):
         """Results go stale with the constraints and the true calculator too."""
         if changes := super().check_state(atoms, tol):
             return changes
-        system, conditions = System.of(self._described(atoms)), Conditions.of([atoms], [self.calculator])
+        system, conditions = (
+            System.of(self._described(atoms), skip_others=True),
+            Conditions.of([atoms], [self.calculator]),
+        )
         is_current = self._served and self._served[-1].serves(system, conditions) and not self._is_disturbed()
         return [] if is_current else list(all_changes)
 
@@ -201,7 +205,7 @@ class ProxyCalculator(Calculator):
         """Finds or makes the proxy whose observations belong to these atoms and the present calculator."""
         self._check_system(atoms)
         described = self._described(atoms)
-        system, conditions = System.of(described), Conditions.of([atoms], [self.calculator])
+        system, conditions = System.of(described, skip_others=True), Conditions.of([atoms], [self.calculator])
         is_disturbed = self._is_disturbed()
         if self._served and self._served[-1].conditions.difference(conditions):
             drop_results(self.calculator)
@@ -211,6 +215,8 @@ class ProxyCalculator(Calculator):
         if proxy is not None and is_disturbed and not self._is_confirmed(proxy, atoms, system):
             proxy, self._served = None, []
         if proxy is None:
+            described = described.copy()
+            described.constraints = [FixCartesian(atom, axes) for atom, axes in enumerate(system.fixed) if axes.any()]
             proxy = Proxy(emptied(self._model, described), **self._options)
         others = [] if is_disturbed else [served for served in self._served if served.proxy is not proxy]
         self._served = [*others[1 - _MOST_PROXIES :], _Served(system, conditions, proxy)]

@@ -22,10 +22,11 @@ from .evaluation import FAILURES, Record, copy_at, energy_and_forces, has_result
 from .inherited import Inherited, force_norm
 from .reporting import Logfile, Reporter
 from .restart import Note, RestartFile
-from .system import System, check_model, emptied
+from .system import MODEL_OPTIONS, System, check_model, emptied, with_observations
 
 _DEFAULT_FMAX = 0.05
 _DEFAULT_STEPS = 1000
+_OPTIONS_OF_A_RUN = ("tolerance", "max_calls")
 
 
 class DrivenSearch(Search):
@@ -79,12 +80,15 @@ class Driver(Reporter):
         self.restart, self._restart_file = restart, None if restart is None else RestartFile(restart)
         self.fmax: float | None = None
         self.max_steps = 0
+        if misplaced := [name for name in options if name in MODEL_OPTIONS]:
+            raise InvalidArgumentError(f"{misplaced[0]}: is an option of the model; pass model=model_for(atoms, …)")
         self._options, self._record = options, Record()
         self._given_model: Model | None = None
         self._given_conditions: Conditions | None = None
         if model is not None:
             check_model(model, self._template())
             self._given_model, self._given_conditions = model.copy(), computed_with.get(model)
+        self._model_digest = "" if model is None else digest([model.get(name) for name in MODEL_OPTIONS])
         self._calls, self._has_run = 0, False
         self._shown_at: Array | None = None
         self._inherited: Inherited | None = None
@@ -269,7 +273,9 @@ class Driver(Reporter):
     def _count_call(self) -> None:
         self._calls += 1
         if self._restart_file and self.master:
-            self._restart_file.write(self.search, Note(self._state.conditions, self._origin, digest(self._aim())))
+            options = {name: value for name, value in self._options.items() if name not in _OPTIONS_OF_A_RUN}
+            note = Note(self._state.conditions, self._origin, digest(self._aim()), self._model_digest, options)
+            self._restart_file.write(self.search, note)
 
     def _finish(self) -> None:
         try:
@@ -345,8 +351,18 @@ class Driver(Reporter):
             search, note = saved
             if (task := search.get("task")) != self._task:
                 raise InvalidArgumentError(f"restart: {self.restart} holds a {task} search, not a {self._task} search")
-            argument, model, conditions = "restart", search.model(), note.conditions if note else None
-            check_model(model, self._template(), argument)
+            check_model(search.model(), self._template(), "restart")
+            argument, conditions = "restart", note.conditions if note else None
+            self._options.update({**(note.options if note else {}), **self._options})
+            is_same_system = model is not None and not System.of_model(model).difference(
+                System.of_model(search.model())
+            )
+            if model is not None and is_same_system and note and note.model != self._model_digest:
+                saved, model = None, with_observations(model, search.model())
+            else:
+                if model is not None and is_same_system:
+                    search._take_tail_of(model)
+                model = search.model()
         self._calls = 0
         change = model and System.of_model(model).difference(self._state.system)
         if model is None or (change := change or (conditions and conditions.difference(self._state.conditions))):

@@ -79,8 +79,18 @@ class Saddle(_OneGeometry):
     def _aim(self) -> Any:
         return [None if given is None else np.ravel(given) for given in (self._direction, self._displacement)]
 
+    def _search_that_led_here(self) -> Search | None:
+        """Atoms that were only wrapped or nudged since a push are at no minimum, and must not be pushed again."""
+        if self._displacement is None or not self._has_run or self.search.get_array("history_energies").size < 2:
+            return None
+        if self.search.x.size != self.atoms.positions.size:
+            return None
+        shifts = self._state.system.shortest(self.atoms.positions - self.search.x.reshape(-1, 3))
+        return self.search if np.abs(shifts).max() < 0.5 * np.abs(self._displacement).max() else None
+
     def _start(self, model: Model, previous: Search | None) -> Search:
         x = self.atoms.positions
+        previous = previous or self._search_that_led_here()
         if previous is not None:
             # The last search may have found no mode, or one that the constraints now forbid.
             with suppress(WrongStateError, InvalidArgumentError):

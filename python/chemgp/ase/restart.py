@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+from .._handle import Option
 from ..errors import ChemGPError, FileError, error_for
 from ..search import Search
 from .conditions import Conditions
@@ -18,6 +19,9 @@ class Note(NamedTuple):
     """A digest of the geometry that the search began at."""
     aim: str
     """A digest of the other arguments that it began with."""
+    model: str
+    """A digest of the options of the model that the host gave, or empty."""
+    options: dict[str, Option]
 
 
 class RestartFile:
@@ -34,8 +38,8 @@ class RestartFile:
         except ChemGPError as error:
             raise error_for(error.status, f"restart: {error}") from None
         try:
-            conditions, origin, aim = json.loads(self._note_path.read_text())
-            return search, Note(Conditions(*conditions), origin, aim)
+            conditions, origin, aim, model, options = json.loads(self._note_path.read_text())
+            return search, Note(Conditions(*conditions), origin, aim, model, dict(options))
         except (OSError, ValueError, TypeError):
             return search, None
 
@@ -46,7 +50,7 @@ class RestartFile:
                 self._note_path.unlink(missing_ok=True)
             search.save(self.path)
             if note != self._written:
-                self._note_path.write_text(json.dumps(note))
+                self._note_path.write_text(json.dumps(note, default=lambda number: number.item()))
         except OSError as error:
             raise FileError(f"restart: {error}") from None
         self._written = note

@@ -132,6 +132,17 @@ def emptied(model: Model | None, atoms: Atoms) -> Model:
     return blank
 
 
+def with_observations(model: Model, source: Model) -> Model:
+    """A copy of `model` that also holds the observations of `source`."""
+    model, held = model.copy(), {model.observation(index)[0].tobytes() for index in range(model.n_obs)}
+    for x, energy, gradient in map(source.observation, range(source.n_obs)):
+        if x.tobytes() not in held:
+            is_known = ~np.isnan(gradient)
+            energies = None if np.isnan(energy) else [energy]
+            model.add_batch([x], energies, *((np.nan_to_num(gradient), is_known) if is_known.any() else ()))
+    return model
+
+
 def check_model(model: Model, atoms: Atoms | None = None, argument: str = "model") -> None:
     """Refuses a model that is not in ASE's units, or not of these atoms."""
     if not isinstance(model, Model):
