@@ -1,11 +1,13 @@
-//! The posterior given each gradient along a few directions only, for hundreds of atoms and few observations.
+//! The posterior given the first few gradients whole and the rest along a few directions only, for hundreds of atoms
+//! and few observations.
 //!
 //! If the Jacobian were constant, with M = JᵀJ, the exact weights would lie in the span of the steps between
 //! observations and of M⁻¹ times their gradients (de Roos, Gessner and Hennig, 2021). It is not constant, so each
-//! observation adds its step, and M⁻¹ times what the fit still misses of its gradient.
+//! observation adds its step, and M⁻¹ times what the fit still misses of its gradient. Most of what that leaves is one
+//! error common to all observations, which the whole gradients remove.
 //!
-//! It makes `ROUNDS` passes per observation and reports the misfit that is left. Symmetry or an incomplete observation
-//! is an error.
+//! Equations are only ever appended to the factor. It makes `ROUNDS` passes per observation and reports the misfit
+//! that is left. Symmetry or an incomplete observation is an error.
 
 use super::equations::{Equations, problem_size};
 use super::expansion::Expansion;
@@ -15,16 +17,19 @@ use super::problem::Problem;
 use crate::error::{Result, invalid};
 use crate::geometry::rigid::rigid_motions;
 use crate::kernel::coupling::Coupling;
-use crate::kernel::site::Site;
+use crate::kernel::site::{Site, with_offsets};
 use crate::kernel::sum::{Kernel, Parts};
 use crate::numerics::cg::{self, Convergence, Limits};
 use crate::numerics::cholesky::Cholesky;
-use crate::numerics::dense::{add_product, column, from_columns, product, times_vector};
+use crate::numerics::dense::{column, from_columns, product};
 use crate::numerics::vector::{
     add_scaled, difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out,
 };
 use faer::{Mat, MatRef};
+use std::ops::Range;
 
+/// The whole gradients make at most this many equations, whose factor takes about a third of a second.
+const WHOLE_EQUATIONS: usize = 2700;
 /// As a fraction of the largest feature's weight; M is singular along rigid motions.
 const METRIC_RIDGE: f64 = 1e-4;
 /// The fraction of a direction that must be new.
@@ -34,19 +39,56 @@ const LOOSE_SOLVE: Limits = Limits { tolerance: 1e-3, iterations: 100, weighted:
 /// How many times an observation's misfit adds a direction.
 const ROUNDS: usize = 2;
 
+/// Equations of one site that lie together in the factor: a range of the columns of `Subspace::projection`.
+struct Run {
+    site: usize,
+    columns: Range<usize>,
+}
+
 #[derive(Default)]
 pub struct Subspace {
     equations: Equations,
+    /// How many of the first sites are whole. Their equations come first, and then the runs'.
+    whole: usize,
+    runs: Vec<Run>,
     /// Orthonormal, over free coordinates.
     directions: Vec<Vec<f64>>,
-    /// For each site, how its base coordinates change along each direction.
-    stretches: Vec<Mat<f64>>,
-    /// `[i][j]` for j ≤ i: the covariance of the energy and the slopes, without shared terms and noise.
-    blocks: Vec<Vec<Mat<f64>>>,
     factor: Cholesky,
     mean: Mean,
     signal_variance: f64,
     convergence: Convergence,
+}
+
+/// How many observations are fitted whole: fewer if the memory for them would be refused.
+fn whole_count(problem: Problem) -> usize {
+    let rows = 1 + problem.kernel.map.dimension();
+    let fits = |count: &usize| problem.config.resources.allows(4.0 * ((count * rows) as f64).powi(2));
+    (0..=WHOLE_EQUATIONS / rows).rev().find(fits).unwrap_or(0)
+}
+
+/// The covariance of the energy and all derivatives at `a` with combinations of those at `b`, without shared terms.
+/// Each combination is given as its weight on the energy and its change of the base coordinates.
+fn responses(
+    kernel: &Kernel,
+    a: &Site,
+    b: &Site,
+    combinations: &[(f64, Vec<f64>)],
+    coupling: &mut Coupling,
+) -> Mat<f64> {
+    kernel.couple(Parts::All, &a.point, &b.point, coupling);
+    let Coupling { energies, left, right, diagonal, outer, toward_left, toward_right, work } = coupling;
+    let mut responses = Mat::zeros(1 + kernel.map.dimension(), combinations.len());
+    for (k, (weight, stretch)) in combinations.iter().enumerate() {
+        work.iter_mut().zip(diagonal.iter().zip(stretch)).for_each(|(load, (bend, stretch))| *load = bend * stretch);
+        add_scaled(work, *outer * dot(toward_right, stretch), toward_left);
+        if *weight != 0.0 {
+            add_scaled(work, *weight, left);
+        }
+        let response = responses.col_as_slice_mut(k);
+        response[0] = weight * *energies + dot(right, stretch);
+        kernel.map.pull_back(&a.point, work, &mut response[1..]);
+    }
+    responses
 }
 
 impl Subspace {
@@ -55,9 +97,13 @@ impl Subspace {
     }
 
     pub fn size(problem: Problem) -> f64 {
-        let (count, map) = (problem.observations.len() as f64, &problem.kernel.map);
-        let rows = count * (1.0 + ((1 + ROUNDS) as f64 * count).min(map.dimension() as f64));
-        rows * (2.5 * rows + map.len() as f64) + problem_size(problem).1
+        let (count, map) = (problem.observations.len(), &problem.kernel.map);
+        let (whole, directions) = (whole_count(problem).min(count), ((1 + ROUNDS) * count).min(map.dimension()));
+        let rows = (whole * (1 + map.dimension()) + (count - whole) * (1 + directions)) as f64;
+        let widest = (if whole > 0 { map.dimension() } else { 0 }).max(2 * directions) as f64;
+        rows * (0.5 * rows + 2.0 * widest)
+            + (directions * (map.len() + 3 * map.dimension())) as f64
+            + problem_size(problem).1
     }
 
     /// From the energy and all derivatives to the energy and the slopes along the directions.
@@ -66,6 +112,37 @@ impl Subspace {
         projection[(0, 0)] = 1.0;
         projection.as_mut().get_mut(1.., 1..).copy_from(from_columns(dimension, &self.directions));
         projection
+    }
+
+    /// Stacks, in the order of the equations, columns that `of_site` gives over the energy and all derivatives.
+    fn gather(&self, projection: MatRef<f64>, width: usize, mut of_site: impl FnMut(usize) -> Mat<f64>) -> Mat<f64> {
+        let sites = &self.equations.sites;
+        let mut start: usize = sites[..self.whole].iter().map(Site::len).sum();
+        let mut stack = Mat::zeros(start + self.runs.iter().map(|run| run.columns.len()).sum::<usize>(), width);
+        for (index, (offset, site)) in with_offsets(&sites[..self.whole]).enumerate() {
+            let full = of_site(index);
+            for k in 0..width {
+                site.rows.iter().enumerate().for_each(|(i, &row)| stack[(offset + i, k)] = full[(row, k)]);
+            }
+        }
+        let projected: Vec<Mat<f64>> =
+            (self.whole..sites.len()).map(|index| product(projection.transpose(), of_site(index).as_ref())).collect();
+        for Run { site, columns } in &self.runs {
+            let part = projected[site - self.whole].subrows(columns.start, columns.len());
+            stack.as_mut().subrows_mut(start, columns.len()).copy_from(part);
+            start += columns.len();
+        }
+        stack
+    }
+
+    /// As `gather`, of columns that are given over each site's own rows.
+    fn gather_rows(&self, projection: MatRef<f64>, width: usize, of_site: impl Fn(usize) -> Mat<f64>) -> Mat<f64> {
+        self.gather(projection, width, |index| {
+            let (own, mut full) = (of_site(index), Mat::zeros(projection.nrows(), width));
+            let rows = self.equations.sites[index].rows.iter().enumerate();
+            rows.for_each(|(i, &row)| full.row_mut(row).copy_from(own.row(i)));
+            full
+        })
     }
 
     /// What the present mean misses of observation `index`'s gradient.
@@ -100,104 +177,79 @@ impl Subspace {
         extend_basis(&mut self.directions, direction, LEAST_NEW_PART);
     }
 
-    /// Computes only the entries that new sites and new directions have added.
-    fn extend_blocks(&mut self, kernel: &Kernel) {
-        let (sites, count) = (&self.equations.sites, self.directions.len());
-        let mut coupling = Coupling::default();
-        self.stretches.resize_with(sites.len(), || Mat::zeros(kernel.map.len(), 0));
-        self.blocks.resize_with(sites.len(), Vec::new);
-        for (site, stretches) in sites.iter().zip(&mut self.stretches) {
-            let fresh: Vec<_> =
-                self.directions[stretches.ncols()..].iter().map(|v| kernel.map.push_forward(&site.point, v)).collect();
-            let known = stretches.ncols();
-            stretches.resize_with(kernel.map.len(), count, |f, k| fresh[k - known][f]);
+    /// Appends the equations that new sites and new directions have brought.
+    fn extend_factor(&mut self, problem: Problem, projection: MatRef<f64>) -> Result<()> {
+        let (kernel, start, known) = (problem.kernel, self.factor.order(), self.runs.len());
+        for site in self.whole..self.equations.sites.len() {
+            let held = self.runs.iter().rfind(|run| run.site == site).map_or(0, |run| run.columns.end);
+            self.runs.extend((held < projection.ncols()).then(|| Run { site, columns: held..projection.ncols() }));
         }
-        for (i, j) in (0..sites.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-            self.blocks[i].resize_with(i + 1, || Mat::zeros(1, 1));
-            let (block, left, right) = (&mut self.blocks[i][j], &self.stretches[i], &self.stretches[j]);
-            let known = block.nrows() - 1;
-            kernel.couple(Parts::All, &sites[i].point, &sites[j].point, &mut coupling);
-            block.resize_with(1 + count, 1 + count, |_, _| 0.0);
-            // One pass over each site's stretches gives its edge, its outer factor and its new entries.
-            let against = |own: &Mat<f64>, edge: &[f64], toward: &[f64], other: &Mat<f64>| {
-                let mut columns = Mat::zeros(own.nrows(), 2 + count - known);
-                columns.col_as_slice_mut(0).copy_from_slice(edge);
-                columns.col_as_slice_mut(1).copy_from_slice(toward);
-                for k in known..count {
-                    let weighted = other.col_as_slice(k).iter().zip(&coupling.diagonal);
-                    columns
-                        .col_as_slice_mut(2 + k - known)
-                        .iter_mut()
-                        .zip(weighted)
-                        .for_each(|(out, (a, b))| *out = a * b);
-                }
-                product(own.transpose(), columns.as_ref())
+        let (sites, mut coupling) = (&self.equations.sites, Coupling::default());
+        let shared = self.gather_rows(projection, kernel.shared_count(), |index| sites[index].shared.clone());
+        if shared.nrows() == start {
+            return Ok(());
+        }
+        let (mut block, mut row) = (product(shared.get(start.., ..), shared.transpose()), 0);
+        for Run { site, columns } in &self.runs[known..] {
+            let combination = |k: usize| match k {
+                0 => (1.0, vec![0.0; kernel.map.len()]),
+                _ => (0.0, kernel.map.push_forward(&sites[*site].point, &self.directions[k - 1])),
             };
-            let by_row = against(left, &coupling.left, &coupling.toward_left, right);
-            let by_column = against(right, &coupling.right, &coupling.toward_right, left);
-            block[(0, 0)] = coupling.energies;
-            for a in 0..count {
-                (block[(1 + a, 0)], block[(0, 1 + a)]) = (by_row[(a, 0)], by_column[(a, 0)]);
-                for b in known..count {
-                    block[(1 + a, 1 + b)] =
-                        by_row[(a, 2 + b - known)] + coupling.outer * by_row[(a, 1)] * by_column[(b, 1)];
-                    block[(1 + b, 1 + a)] =
-                        by_column[(a, 2 + b - known)] + coupling.outer * by_row[(b, 1)] * by_column[(a, 1)];
-                }
+            let combinations: Vec<_> = columns.clone().map(combination).collect();
+            let covariances = self.gather(projection, columns.len(), |other| {
+                responses(kernel, &sites[other], &sites[*site], &combinations, &mut coupling)
+            });
+            let mut rows = block.as_mut().subrows_mut(row, columns.len());
+            rows += covariances.transpose();
+            for (i, k) in columns.clone().enumerate() {
+                rows[(i, start + row + i)] += kernel.noise.of_row(k);
             }
+            row += columns.len();
         }
+        self.factor.append(block, problem.config.resources.threads)
     }
 
     fn refit(&mut self, problem: Problem) -> Result<()> {
-        let Problem { kernel, config, .. } = problem;
-        self.extend_blocks(kernel);
-        let (sites, projection) = (&self.equations.sites, self.projection(kernel.map.dimension()));
-        let (full, width) = (projection.nrows(), projection.ncols());
-        let order = width * sites.len();
-        let mut matrix = Mat::zeros(order, order);
-        let mut shared = Mat::zeros(order, kernel.shared_count());
-        for (i, site) in sites.iter().enumerate() {
-            add_product(
-                shared.as_mut().subrows_mut(i * width, width),
-                1.0,
-                projection.transpose(),
-                site.shared.as_ref(),
-            );
-            (0..=i).for_each(|j| {
-                matrix.as_mut().submatrix_mut(i * width, j * width, width, width).copy_from(&self.blocks[i][j])
-            });
+        let (kernel, projection) = (problem.kernel, self.projection(problem.kernel.map.dimension()));
+        self.extend_factor(problem, projection.as_ref())?;
+        let (sites, (targets, constant)) = (&self.equations.sites, self.equations.targets(problem.config));
+        let offsets: Vec<usize> = with_offsets(sites).map(|(offset, _)| offset).collect();
+        let of_site = |index: usize| column(&targets[offsets[index]..][..sites[index].len()]).to_owned();
+        let gathered = self.gather_rows(projection.as_ref(), 1, of_site);
+        let solved = self.factor.solve(gathered.col_as_slice(0));
+
+        let (of_whole, of_runs) = solved.split_at(offsets.get(self.whole).copied().unwrap_or(solved.len()));
+        let mut weights = of_whole.to_vec();
+        weights.resize(targets.len(), 0.0);
+        let places = self.runs.iter().flat_map(|run| run.columns.clone().map(|k| (offsets[run.site], k)));
+        for ((offset, k), &weight) in places.zip(of_runs) {
+            add_scaled(&mut weights[offset..][..projection.nrows()], weight, projection.col_as_slice(k));
         }
-        add_product(matrix.as_mut(), 1.0, shared.as_ref(), shared.transpose());
-        (0..matrix.nrows()).for_each(|row| matrix[(row, row)] += kernel.noise.of_row(row % width));
-        self.factor = Cholesky::of(matrix.as_ref(), 0.0, config.resources.threads)?;
-        let (targets, constant) = self.equations.targets(config);
-        let projected: Vec<f64> =
-            targets.chunks(full).flat_map(|values| times_vector(projection.transpose(), values)).collect();
-        let solved = self.factor.solve(&projected);
-        let weights: Vec<f64> =
-            solved.chunks(width).flat_map(|values| times_vector(projection.as_ref(), values)).collect();
-        self.signal_variance = likeliest_variance(dot(&projected, &solved), targets.len());
+        self.signal_variance = likeliest_variance(dot(gathered.col_as_slice(0), &solved), targets.len());
         self.mean = Mean::new(problem.priors, constant, Expansion::of(kernel, Parts::All, sites, &weights));
         Ok(())
     }
-}
 
-impl Posterior for Subspace {
-    fn absorb(&mut self, problem: Problem) -> Result<()> {
+    /// Fits the observations not yet held, the first `whole` of all with their whole gradients.
+    fn absorb_with(&mut self, problem: Problem, whole: usize) -> Result<()> {
         let Problem { system, kernel, observations, config, log, .. } = problem;
-        if !Self::suits(problem) {
-            return Err(invalid("solver", "subspace needs an energy and a whole gradient everywhere, and no symmetry"));
-        }
-        let held = (self.stretches.len() * self.directions.len() * kernel.map.len()) as f64;
-        config.resources.reserve("the subspace fit", Self::size(problem), held)?;
-        self.equations.keeps_rigid_rows = true;
         for index in self.equations.sites.len()..observations.len() {
+            let is_whole = index < whole && index == self.whole;
+            self.equations.keeps_rigid_rows = !is_whole;
             self.equations.push(problem, &observations[index])?;
             match index {
                 0 => self.mean = Mean::new(problem.priors, 0.0, Expansion::default()),
                 _ => self.offer(system.free_part(&difference(&observations[index].x, &observations[index - 1].x))),
             }
-            for _ in 0..ROUNDS {
+            if is_whole {
+                let rows = kernel.lower_rows(Parts::All, &self.equations.sites, index, config.resources.threads);
+                self.factor.append(rows, config.resources.threads)?;
+                self.whole += 1;
+                if index + 1 == whole.min(observations.len()) {
+                    self.refit(problem)?;
+                }
+            }
+            for _ in 0..if is_whole { 0 } else { ROUNDS } {
                 self.offer(Self::softened(kernel, &self.equations.sites[index], &self.misfit(problem, index)?)?);
                 self.refit(problem)?;
             }
@@ -205,6 +257,22 @@ impl Posterior for Subspace {
                 log.line(|| format!("subspace: {} of {} observations", index + 1, observations.len()))?;
             }
         }
+        Ok(())
+    }
+}
+
+impl Posterior for Subspace {
+    fn absorb(&mut self, problem: Problem) -> Result<()> {
+        let Problem { observations, config, .. } = problem;
+        if !Self::suits(problem) {
+            return Err(invalid("solver", "subspace needs an energy and a whole gradient everywhere, and no symmetry"));
+        }
+        config.resources.reserve(
+            "the subspace fit",
+            Self::size(problem),
+            0.5 * (self.factor.order() as f64).powi(2),
+        )?;
+        self.absorb_with(problem, whole_count(problem))?;
         let misfits =
             (0..observations.len()).map(|index| Ok(norm(&self.misfit(problem, index)?))).collect::<Result<Vec<_>>>()?;
         let sizes: Vec<f64> = observations.iter().map(|observation| norm(&observation.gradient)).collect();
@@ -226,23 +294,16 @@ impl Posterior for Subspace {
             let numbers = projection.nrows() * (2 * projection.nrows() + self.factor.order());
             problem.config.resources.reserve("the gradient's variance", numbers as f64, 0.0)?;
         }
+        let queries: Vec<Site> = points.iter().map(|x| Site::query(kernel, x, with_gradient)).collect::<Result<_>>()?;
         let mut variances = Vec::new();
-        for x in points {
-            let query = [Site::query(kernel, x, with_gradient)?];
-            let mut cross = Mat::zeros(self.factor.order(), query[0].len());
-            for (j, site) in self.equations.sites.iter().enumerate() {
-                let whole = kernel.cross_covariance(Parts::All, std::slice::from_ref(site), &query, 1);
-                add_product(
-                    cross.as_mut().subrows_mut(j * projection.ncols(), projection.ncols()),
-                    1.0,
-                    projection.transpose(),
-                    whole.as_ref(),
-                );
-            }
+        for batch in queries.chunks(if with_gradient { 1 } else { queries.len().max(1) }) {
+            let prior: Vec<f64> = batch.iter().flat_map(|query| kernel.variances(Parts::All, query)).collect();
+            let mut cross = self.gather_rows(projection.as_ref(), prior.len(), |index| {
+                kernel.cross_covariance(Parts::All, &self.equations.sites[index..=index], batch, 1)
+            });
             self.factor.forward(cross.as_mut());
-            let mut prior = kernel.variances(Parts::All, &query[0]);
-            add_scaled(&mut prior, -1.0, &cross.col_iter().map(|column| column.squared_norm_l2()).collect::<Vec<_>>());
-            variances.extend(prior);
+            variances
+                .extend(prior.iter().zip(cross.col_iter()).map(|(prior, column)| prior - column.squared_norm_l2()));
         }
         Ok(variances)
     }
@@ -268,14 +329,16 @@ mod tests {
     fn it_is_exact_for_a_constant_jacobian() {
         let mut fixture = Fixture::around(System::cartesian(40).unwrap(), Profile::Matern52, &[0.0; 40], 0.1, 7);
         fixture.observations.retain(|observation| observation.is_complete());
-        let (problem, x, mut dense, mut subspace) =
-            (fixture.problem(), vec![vec![0.05; 40]], Dense::default(), Subspace::default());
+        let (problem, x, mut dense) = (fixture.problem(), vec![vec![0.05; 40]], Dense::default());
         dense.absorb(problem).unwrap();
-        subspace.absorb(problem).unwrap();
-        assert!(subspace.directions.len() < 15);
-        assert_close(&mean_values(&subspace, problem, &x[0]), &mean_values(&dense, problem, &x[0]), 1e-6);
-        let (bound, truth) =
-            (subspace.variances(problem, &x, true).unwrap(), dense.variances(problem, &x, true).unwrap());
-        assert!(bound.iter().zip(truth).all(|(bound, truth)| *bound > truth - 1e-9));
+        for whole in [0, 2, 100] {
+            let mut subspace = Subspace::default();
+            subspace.absorb_with(problem, whole).unwrap();
+            assert!(subspace.directions.len() < 15);
+            assert_close(&mean_values(&subspace, problem, &x[0]), &mean_values(&dense, problem, &x[0]), 1e-6);
+            let (bound, truth) =
+                (subspace.variances(problem, &x, true).unwrap(), dense.variances(problem, &x, true).unwrap());
+            assert!(bound.iter().zip(truth).all(|(bound, truth)| *bound > truth - 1e-9));
+        }
     }
 }
