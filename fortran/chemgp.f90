@@ -1210,7 +1210,7 @@ contains
     character(*), intent(in) :: name
     character(*), intent(out) :: value
     integer, intent(out), optional :: stat
-    character(kind=c_char, len=64) :: text
+    character(kind=c_char, len=512) :: text
     text = c_null_char
     if (kind_held(self) == is_search) then
       call settle(chemgp_search_get_text(self%ptr, c_string(name), 64_c_int64_t, text), stat)

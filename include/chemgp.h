@@ -889,7 +889,7 @@ int32_t chemgp_search_get_real(const struct chemgp_search *search, const char *n
 /**
  * Reads a text option or result.
  * @param name as in docs/options.md.
- * @param capacity the bytes in `value`; 64 hold any answer.
+ * @param capacity the bytes in `value`; 512 hold `advice`, and 64 any other answer.
  * @param value receives the text and a NUL.
  */
 int32_t chemgp_search_get_text(const struct chemgp_search *search,

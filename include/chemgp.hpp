@@ -94,7 +94,7 @@ public:
   }
 
   std::string get_text(const std::string &name) const {
-    char value[64];
+    char value[512];
     check(GetText(this->get(), name.c_str(), sizeof value, value));
     return value;
   }

@@ -114,7 +114,7 @@ class Handle:
                 return value.value
             except InvalidArgumentError:
                 continue
-        text = ctypes.create_string_buffer(64)
+        text = ctypes.create_string_buffer(512)
         self._call("get_text", name, len(text), text)
         return text.value.decode()
 

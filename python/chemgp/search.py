@@ -116,6 +116,11 @@ class Search(Saveable):
         return str(self.get("stop"))
 
     @property
+    def advice(self) -> str:
+        """Why the search stopped short and what to do about it, in one sentence; otherwise empty."""
+        return str(self.get("advice"))
+
+    @property
     def converged(self) -> bool:
         return self.stop == "converged"
 

@@ -7,11 +7,17 @@ use faer::{MatMut, MatRef};
 
 pub struct Cartesian {
     free: Vec<usize>,
+    is_radial: bool,
 }
 
 impl Cartesian {
     pub fn new(system: &System) -> Self {
-        Self { free: system.free.clone() }
+        Self { free: system.free.clone(), is_radial: true }
+    }
+
+    /// Without weight or length scales: only a term of its own sees it.
+    pub fn weightless(system: &System) -> Self {
+        Self { is_radial: false, ..Self::new(system) }
     }
 }
 
@@ -25,7 +31,7 @@ impl Block for Cartesian {
     }
 
     fn class_count(&self) -> usize {
-        self.free.len()
+        if self.is_radial { self.free.len() } else { 0 }
     }
 
     fn class(&self, feature: usize) -> usize {
@@ -33,7 +39,7 @@ impl Block for Cartesian {
     }
 
     fn weight(&self, _: usize) -> f64 {
-        1.0
+        f64::from(self.is_radial)
     }
 
     fn fill(&self, x: &[f64], scales: &[f64], Values { q, u, slope }: Values, _: &mut Local) -> Result<()> {

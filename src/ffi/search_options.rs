@@ -53,7 +53,7 @@ pub extern "C" fn chemgp_search_get_real(search: *const chemgp_search, name: *co
 
 /// Reads a text option or result.
 /// @param name as in docs/options.md.
-/// @param capacity the bytes in `value`; 64 hold any answer.
+/// @param capacity the bytes in `value`; 512 hold `advice`, and 64 any other answer.
 /// @param value receives the text and a NUL.
 #[unsafe(no_mangle)]
 pub extern "C" fn chemgp_search_get_text(

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 const MAGIC: &[u8; 8] = b"CHEMGP\r\n";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 pub(super) const HEADER: usize = 24;
 const CHECKSUM: usize = 4;
 /// Deeper than any payload, and shallow enough for a small stack.
@@ -39,7 +39,9 @@ pub fn blame(error: Error) -> Error {
 }
 
 pub fn seal(kind: Kind, payload: &impl Serialize) -> Result<Vec<u8>> {
-    let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes(), &(kind as u32).to_le_bytes(), &[0; 8]].concat();
+    // Models have not changed, so earlier releases can still read them.
+    let version = if kind == Kind::Model { 1 } else { VERSION };
+    let mut bytes = [&MAGIC[..], &version.to_le_bytes(), &(kind as u32).to_le_bytes(), &[0; 8]].concat();
     ciborium::into_writer(payload, &mut bytes).map_err(|error| Error::Internal(error.to_string()))?;
     let length = (bytes.len() - HEADER) as u64;
     bytes[16..HEADER].copy_from_slice(&length.to_le_bytes());
@@ -51,6 +53,11 @@ fn little_endian(bytes: &[u8]) -> u64 {
     bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
+/// Zero if the bytes are too few to tell.
+pub fn version(bytes: &[u8]) -> u64 {
+    bytes.get(8..12).map_or(0, little_endian)
+}
+
 /// Checks the first bytes of a checkpoint of `size` bytes in all.
 pub(super) fn check_header(start: &[u8], size: u64) -> Result<()> {
     if !MAGIC.starts_with(&start[..start.len().min(MAGIC.len())]) {
@@ -59,7 +66,7 @@ pub(super) fn check_header(start: &[u8], size: u64) -> Result<()> {
     if start.len() < HEADER {
         return Err(Error::Checkpoint(format!("is cut short: it has only {size} bytes")));
     }
-    let version = little_endian(&start[8..12]);
+    let version = version(start);
     if version > VERSION.into() {
         return Err(Error::Checkpoint(format!("has format version {version}, newer than this library's {VERSION}")));
     }

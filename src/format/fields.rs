@@ -23,6 +23,12 @@ impl Fields {
         self
     }
 
+    /// For a field that an earlier version did not have.
+    pub fn get_or_default<T: DeserializeOwned + Default>(&self, name: &str) -> Result<T> {
+        let is_held = self.0.as_map().into_iter().flatten().any(|(key, _)| key.as_text() == Some(name));
+        if is_held { self.get(name) } else { Ok(T::default()) }
+    }
+
     pub fn get<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
         let mut entries = self.0.as_map().into_iter().flatten();
         let entry = entries.find(|(key, _)| key.as_text() == Some(name));

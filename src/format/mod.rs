@@ -4,3 +4,4 @@ pub mod envelope;
 pub mod fields;
 pub mod file;
 pub mod v1;
+pub mod v2;

@@ -12,10 +12,16 @@ use nalgebra::{Matrix3, Quaternion, UnitQuaternion};
 
 /// In Å: how far from a line the atoms of a linear molecule may be.
 const LINEAR_TOLERANCE: f64 = 1e-3;
+/// In Å: how thin a flat molecule is. Of its atoms only so many are moved, each if this much of its move is new.
+const FLAT: f64 = 1e-5;
+const MOST_UNSEEN_ATOMS: usize = 12;
+const NEW_PART: f64 = 0.1;
 /// An eigenvalue under this fraction of the trace is rounding.
 const NULL_FRACTION: f64 = 1e-13;
 /// A bias towards no rotation, relative to the overlap, which leaves a linear molecule unturned about its axis.
 const UNTURNED_BIAS: f64 = 1e-9;
+/// In radians. The screw's series are rounding below it.
+const SMALLEST_TURN: f64 = 1e-5;
 
 /// An orthonormal basis, over the free coordinates, of the rigid motions that move nothing fixed and keep the cell.
 pub fn rigid_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
@@ -90,6 +96,51 @@ pub fn aligned(system: &System, x: &[f64], reference: &[f64]) -> Vec<f64> {
     (0..atoms).flat_map(|atom| <[f64; 3]>::from(rotation * (position(x, atom) - own_centre) + their_centre)).collect()
 }
 
+/// Follows a combination of `rigid_motions` exactly, as a screw, so that no distance changes.
+pub fn moved_rigidly(system: &System, x: &[f64], motion: &[f64]) -> Vec<f64> {
+    let (velocities, centre, atoms) = (system.padded(motion), centre(x), 0..system.numbers.len());
+    let arm = |atom| position(x, atom) - centre;
+    let momentum: Vec3 = atoms.clone().map(|atom| arm(atom).cross(&position(&velocities, atom))).sum();
+    let spread: Matrix3<f64> = atoms.clone().map(|atom| arm(atom) * arm(atom).transpose()).sum();
+    let inertia = Matrix3::identity() * (spread.trace() * (1.0 + UNTURNED_BIAS) + SMALLEST_TURN) - spread;
+    let turn = inertia.try_inverse().map_or(Vec3::zeros(), |inverse| inverse * momentum);
+    let angle = turn.norm().max(SMALLEST_TURN);
+    let (sideways, inwards) = ((1.0 - angle.cos()) / angle.powi(2), (angle - angle.sin()) / angle.powi(3));
+    let travel = |atom| {
+        let velocity = position(&velocities, atom);
+        <[f64; 3]>::from(velocity + turn.cross(&velocity) * sideways + turn.cross(&turn.cross(&velocity)) * inwards)
+    };
+    system.moved(x, 1.0, &system.free_part(&atoms.flat_map(travel).collect::<Vec<_>>()))
+}
+
+/// Each atom's move out of the plane or line that all atoms lie in, to which distances are as blind as to a rotation.
+/// With the rigid motions, they make the orthonormal basis returned.
+pub fn unseen_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
+    let (mut basis, centre, atoms) = (rigid_motions(system, x), centre(x), 0..system.numbers.len());
+    if system.cell.is_periodic() || system.has_fixed() {
+        return basis;
+    }
+    let arm = |atom| position(x, atom) - centre;
+    let spread: Matrix3<f64> = atoms.clone().map(|atom| arm(atom) * arm(atom).transpose()).sum();
+    let Ok((extents, axes)) = symmetric_eigen(Mat::from_fn(3, 3, |i, j| spread[(i, j)]).as_ref()) else { return basis };
+    for axis in (0..3).filter(|&axis| extents[axis] < FLAT.powi(2)) {
+        for atom in atoms.clone().take(MOST_UNSEEN_ATOMS) {
+            let mut motion = vec![0.0; x.len()];
+            motion[3 * atom..][..3].copy_from_slice(axes.col_as_slice(axis));
+            extend_basis(&mut basis, motion, NEW_PART);
+        }
+    }
+    basis
+}
+
+/// In Å: how far any atom is from the line through the centre and the atom furthest from that.
+pub fn distance_from_line(x: &[f64]) -> f64 {
+    let centre = centre(x);
+    let arms: Vec<Vec3> = (0..x.len() / 3).map(|atom| position(x, atom) - centre).collect();
+    let axis = argmax(arms.iter().map(Vec3::norm)).and_then(|atom| arms[atom].try_normalize(0.0)).unwrap_or_default();
+    arms.iter().map(|arm| arm.cross(&axis).norm()).fold(0.0, f64::max)
+}
+
 fn centre(x: &[f64]) -> Vec3 {
     (0..x.len() / 3).map(|atom| position(x, atom)).sum::<Vec3>() / (x.len() / 3) as f64
 }
@@ -114,6 +165,20 @@ mod tests {
         for (periodic, expected) in [([true, false, false], 4), ([true, true, false], 3)] {
             system.cell = Cell::new(&[5.0, 0.0, 0.0, 1.0, 5.0, 0.0, 0.0, 0.0, 5.0], periodic).unwrap();
             assert_eq!(rigid_motions(&system, &bent).len(), expected);
+        }
+    }
+
+    #[test]
+    fn a_rigid_move_keeps_distances_and_fixed_atoms() {
+        let (x, mut system) = (Random::new(2, 0).normals(15), System::atoms(&[6; 5]).unwrap());
+        for fixed_atoms in 0..3 {
+            system.fix(&std::array::from_fn::<_, 15, _>(|i| i < 3 * fixed_atoms)).unwrap();
+            let mut motion = vec![0.0; system.free.len()];
+            rigid_motions(&system, &x).iter().for_each(|one| add_scaled(&mut motion, 0.9, one));
+            let moved = moved_rigidly(&system, &x, &motion);
+            let length = |x: &[f64], atom: usize| (position(x, atom) - position(x, (atom + 1) % 5)).norm();
+            assert!(distance(&moved, &x) > 0.8 && moved[..3 * fixed_atoms] == x[..3 * fixed_atoms]);
+            assert!((0..5).all(|atom| (length(&moved, atom) - length(&x, atom)).abs() < 1e-7));
         }
     }
 

@@ -2,6 +2,7 @@
 
 pub mod coupling;
 pub mod covariance;
+pub mod external;
 pub mod pair_series;
 pub mod pair_terms;
 pub mod profile;

@@ -22,20 +22,29 @@ pub trait Term: Send + Sync {
     /// Adds its second derivatives by base coordinates.
     fn add_curvatures(&self, sum: &[f64], point: &Point, second: &mut [f64]);
 
-    fn shared_count(&self) -> usize;
+    fn shared_count(&self) -> usize {
+        0
+    }
 
     /// For each shared function its value, and unless `dimension` is zero its derivatives by the free coordinates.
-    fn shared_rows(&self, point: &Point, dimension: usize) -> Vec<Vec<f64>>;
+    fn shared_rows(&self, _point: &Point, _dimension: usize) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
 
     /// Adds weighted shared functions to a sum, and returns the constant that goes with them.
-    fn fold_shared(&self, weights: &[f64], sum: &mut [f64]) -> f64;
+    fn fold_shared(&self, _weights: &[f64], _sum: &mut [f64]) -> f64 {
+        0.0
+    }
 
-    /// For random features, which take the rest of the term as this many explicit functions.
-    fn own_count(&self) -> usize;
+    /// For random features, which take the rest of the term as this many explicit functions. A term that has
+    /// none serves the exact solvers only.
+    fn own_count(&self) -> usize {
+        0
+    }
 
     /// Visits their non-zeros as (function, row of a site, value).
-    fn each_own_entry(&self, point: &Point, visit: &mut dyn FnMut(usize, usize, f64));
+    fn each_own_entry(&self, _point: &Point, _visit: &mut dyn FnMut(usize, usize, f64)) {}
 
     /// Adds those functions, weighted, to a sum.
-    fn fold_own(&self, weights: &[f64], sum: &mut [f64]);
+    fn fold_own(&self, _weights: &[f64], _sum: &mut [f64]) {}
 }

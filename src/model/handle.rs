@@ -12,6 +12,7 @@ use crate::features::pairs::Pairs;
 use crate::geometry::neighbours::Link;
 use crate::geometry::symmetry::Symmetry;
 use crate::geometry::system::System;
+use crate::kernel::external::Roughness;
 use crate::kernel::sum::Kernel;
 use crate::kernel::tail::{HostTail, MOST_TAIL_FUNCTIONS};
 use crate::log::Log;
@@ -189,9 +190,18 @@ impl Model {
         (self.setup.settings.solver.stepwise, self.fits) = (stepwise, Fits::default());
     }
 
+    /// Whether it can learn what its distances cannot see. A group's images would not share a grid or a field.
+    pub(crate) fn takes_roughness(&self) -> bool {
+        self.is_invariant() && self.setup.symmetries.is_empty() && self.settings().solver_kind != Some(SolverKind::Rff)
+    }
+
     /// The same model on some of its observations.
     pub(crate) fn restricted_to(&self, indices: &[usize]) -> Result<Self> {
-        let mut model = Self::empty(self.setup.clone(), self.hyperparameters.clone());
+        self.roughened(indices, Roughness::default())
+    }
+
+    pub(crate) fn roughened(&self, indices: &[usize], roughness: Roughness) -> Result<Self> {
+        let mut model = Self::empty(Setup { roughness, ..self.setup.clone() }, self.hyperparameters.clone());
         model.extend(indices, |_, &index| Ok(self.observations()[index].clone()))?;
         Ok(model)
     }

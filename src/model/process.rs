@@ -7,6 +7,7 @@ use crate::features::cartesian::Cartesian;
 use crate::features::map::FeatureMap;
 use crate::features::pairs::Pairs;
 use crate::geometry::neighbours::Link;
+use crate::kernel::external::External;
 use crate::kernel::pair_terms::PairTerms;
 use crate::kernel::sum::Kernel;
 use crate::kernel::tail::{MOST_TAIL_FUNCTIONS, Tail};
@@ -37,10 +38,14 @@ impl Process {
         let is_scaled = settings.features == FeatureKind::ScaledInverseDistance;
         let pairs =
             (settings.features != FeatureKind::Cartesian).then(|| Arc::new(Pairs::new(system, links, is_scaled)));
-        let blocks: Vec<Arc<dyn Block>> = match &pairs {
+        let mut blocks: Vec<Arc<dyn Block>> = match &pairs {
             Some(pairs) => vec![pairs.clone()],
             None => vec![Arc::new(Cartesian::new(system))],
         };
+        let has_external = pairs.is_some() && setup.roughness.has_term();
+        if has_external {
+            blocks.push(Arc::new(Cartesian::weightless(system)));
+        }
         let mut map = FeatureMap::new(system, blocks);
         map.set_length_scales(lengths);
 
@@ -58,8 +63,12 @@ impl Process {
             if settings.pair_terms {
                 terms.push(Arc::new(PairTerms::new(pairs.clone(), &anchors[0])));
             }
+            if has_external {
+                terms.push(Arc::new(External::new(system, pairs.pairs.len(), setup.roughness, &anchors[0])));
+            }
         }
-        let (profile, noise, group) = (settings.profile, settings.noise, setup.group.clone());
+        let (profile, mut noise, group) = (settings.profile, settings.noise, setup.group.clone());
+        noise.gradient += setup.roughness.scatter.powi(2);
         Ok(Self { kernel: Kernel { map, profile, terms, noise, group, tail: tail(setup, first)? }, priors, pairs })
     }
 }
@@ -77,4 +86,33 @@ fn tail(setup: &Setup, origin: &[f64]) -> Result<Tail> {
         return Err(invalid("tail", format!("has over {} functions; lower its degree", 2 * MOST_TAIL_FUNCTIONS)));
     }
     Ok(tail)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::kernel::external::Roughness;
+    use crate::model::handle::Model;
+    use crate::numerics::{
+        random::Random,
+        vector::{distance, dot, scaled, sum},
+    };
+
+    #[test]
+    fn the_external_term_fits_a_net_force_and_has_true_derivatives() {
+        let (mut model, mut random) = (Model::new(&[8, 1, 1]).unwrap(), Random::new(5, 0));
+        let (water, pull) = ([0.0, 0.0, 0.0, 0.96, 0.0, 0.0, -0.24, 0.93, 0.0], scaled(&random.normals(9), 0.05));
+        for _ in 0..3 {
+            let x = sum(&water, 0.03, &random.normals(9));
+            model.add_obs(&x, dot(&pull, &x), &pull).unwrap();
+        }
+        let roughness = Roughness { field: 0.05, ripple: 0.03, ripple_length: 0.04, scatter: 0.0 };
+        let model = model.roughened(&[0, 1, 2], roughness).unwrap();
+        assert!(distance(&model.mean(&model.observations()[1].x).unwrap().1, &pull) < 1e-4);
+
+        let (along, step) = (random.normals(9), 1e-5);
+        let [behind, ahead] = [-step, step].map(|shift| model.mean(&sum(&water, shift, &along)).unwrap());
+        assert!(((ahead.0 - behind.0) / (2.0 * step) - dot(&model.mean(&water).unwrap().1, &along)).abs() < 1e-4);
+        let bend = scaled(&sum(&ahead.1, -1.0, &behind.1), 0.5 / step);
+        assert!(distance(&model.hessian_times(&water, &along).unwrap(), &bend) < 1e-2);
+    }
 }

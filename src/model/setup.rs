@@ -6,6 +6,7 @@ use crate::features::pairs::element_pairs;
 use crate::geometry::cell::Cell;
 use crate::geometry::symmetry::{Group, LARGEST_GROUP, Symmetry};
 use crate::geometry::system::System;
+use crate::kernel::external::Roughness;
 use crate::kernel::profile::Profile;
 use crate::kernel::tail::HostTail;
 use crate::numerics::vector::scaled;
@@ -28,6 +29,8 @@ pub struct Setup {
     pub reduction: Reduction,
     /// The prior holds the bonds common to these geometries, or if there are none, those of the first observed.
     pub anchors: Vec<Vec<f64>>,
+    /// Set only in the model that a search fits, and saved with the search.
+    pub roughness: Roughness,
     /// `resolve` derives these two, and the system's cell, from the rest.
     pub settings: ModelSettings,
     pub group: Group,
@@ -54,6 +57,7 @@ impl Setup {
             host_tail: HostTail::default(),
             reduction: Reduction::default(),
             anchors: Vec::new(),
+            roughness: Roughness::default(),
             group: Group::default(),
         })
     }

@@ -1,6 +1,6 @@
 //! A search to and from its record.
 
-use super::consistency::Consistency;
+use super::flaws::consistency::Consistency;
 use super::handle::Search;
 use super::state::{Request, State};
 use super::surrogate::Surrogate;
@@ -10,13 +10,18 @@ use super::tasks::task::{Stop, Task};
 use crate::error::Result;
 use crate::format::envelope::{self, Kind, blame, damaged, require};
 use crate::format::fields::Fields;
-use crate::format::{file, v1};
+use crate::format::{file, v1, v2};
+use crate::kernel::external::Roughness;
 use crate::log::Log;
 use crate::model::handle::Model;
 use crate::options::search::SPECS;
 use crate::options::table::Options;
 use std::collections::BTreeMap;
 use std::path::Path;
+
+/// In eV/Å and Å: far outside what a search can have found.
+const LARGEST_ROUGHNESS: f64 = 1e100;
+const SHORTEST_RIPPLE: f64 = 1e-6;
 
 const STOPS: [(Stop, v1::Stop); 6] = [
     (Stop::Converged, v1::Stop::Converged),
@@ -38,11 +43,18 @@ impl Search {
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        envelope::seal(Kind::Search, &record(&self.state)?)
+        let Surrogate { roughness, set_aside, .. } = &self.state.surrogate;
+        let Roughness { field, ripple, ripple_length, scatter } = *roughness;
+        let flaws = v2::Flaws { field, ripple, scatter, ripple_length, set_aside: set_aside.clone() };
+        envelope::seal(Kind::Search, &v2::Search { search: record(&self.state)?, flaws })
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        Ok(Self { state: restore(envelope::open(Kind::Search, bytes)?).map_err(blame)?, log: Log::default() })
+        let saved = match envelope::version(bytes) {
+            1 => envelope::open::<v1::Search>(Kind::Search, bytes)?.into(),
+            _ => envelope::open(Kind::Search, bytes)?,
+        };
+        Ok(Self { state: restore(saved).map_err(blame)?, log: Log::default() })
     }
 }
 
@@ -72,8 +84,21 @@ fn record(state: &State) -> Result<v1::Search<'_>> {
     })
 }
 
-fn restore(v1::Search { model, working_set, options, state: saved }: v1::Search) -> Result<State> {
-    let mut surrogate = Surrogate { all: Model::restore(model)?, working: None };
+fn restore_flaws(surrogate: &mut Surrogate, saved: v2::Flaws) -> Result<()> {
+    let v2::Flaws { field, ripple, scatter, ripple_length, set_aside } = saved;
+    let is_sized = [field, ripple, scatter, ripple_length].iter().all(|size| (0.0..LARGEST_ROUGHNESS).contains(size));
+    surrogate.roughness = Roughness { field, ripple, ripple_length, scatter };
+    let is_taken = surrogate.roughness == Roughness::default() || surrogate.all.takes_roughness();
+    require(is_sized && is_taken && (ripple == 0.0 || ripple_length > SHORTEST_RIPPLE), "the roughness")?;
+    require(set_aside.is_sorted_by(|a, b| a < b), "the observations set aside")?;
+    surrogate.set_aside = checked_observations::<Vec<usize>>(&surrogate.all, set_aside)?;
+    Ok(())
+}
+
+fn restore(v2::Search { search, flaws }: v2::Search) -> Result<State> {
+    let v1::Search { model, working_set, options, state: saved } = search;
+    let mut surrogate = Surrogate::new(Model::restore(model)?);
+    restore_flaws(&mut surrogate, flaws)?;
     surrogate.all.set_stepwise(true);
     surrogate.all.require_searchable()?;
     if let Some(indices) = working_set {

@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::geometry::space::Space;
 use crate::geometry::system::System;
+use crate::kernel::external::Roughness;
 use crate::model::handle::Model;
 use crate::numerics::random::Random;
 use crate::numerics::vector::{argmin, distance};
@@ -11,6 +12,9 @@ use crate::solver::observation::Observation;
 
 /// Geometries this close, in Å, are one and the same.
 pub const SAME_POINT: f64 = 1e-11;
+/// In eV/Å²: a system is soft if it has shown no curvature as large, over this many observations.
+const FIRM: f64 = 2.0;
+const RECENT: usize = 100;
 
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
@@ -18,6 +22,11 @@ pub struct Context<'a> {
     pub model: &'a Model,
     /// All of them; tasks refer to them by index.
     pub observations: &'a [Observation],
+    /// Those that contradict their neighbours, and are not fitted.
+    pub set_aside: &'a [usize],
+    pub roughness: Roughness,
+    /// Whether Hessians hold a grid's ripple, which matters only within the last of its waves.
+    pub sees_ripple: bool,
     pub settings: &'a SearchSettings,
     pub space: Space<'a>,
     /// The observations that answer the last plan, in its order. After a failed evaluation one lies short of
@@ -29,18 +38,65 @@ pub struct Context<'a> {
     pub workers: usize,
 }
 
+/// The complete observation nearest to `x` that is not set aside, and how far it is in Å.
+pub fn nearest(observations: &[Observation], set_aside: &[usize], x: &[f64]) -> Option<(usize, f64)> {
+    let is_sound = |index: usize| observations[index].is_complete() && !set_aside.contains(&index);
+    let gap = |index: usize| if is_sound(index) { distance(&observations[index].x, x) } else { f64::INFINITY };
+    let index = argmin((0..observations.len()).map(gap))?;
+    Some((index, gap(index))).filter(|(_, gap)| gap.is_finite())
+}
+
 impl<'a> Context<'a> {
     pub fn system(&self) -> &'a System {
         self.space.system
+    }
+
+    /// Whether the surrogate knows of a grid or a field, so that it matters where a shape is put.
+    pub fn is_placed(&self) -> bool {
+        self.roughness.has_term()
     }
 
     pub fn x(&self, index: usize) -> &'a [f64] {
         &self.observations[index].x
     }
 
+    /// Predicted, for an observation that is set aside.
     pub fn energy(&self, index: usize) -> f64 {
         debug_assert!(self.observations[index].is_complete());
-        self.observations[index].energy.unwrap_or(f64::NAN)
+        let predicted = self.set_aside.contains(&index).then(|| self.model.mean(self.x(index)).ok()).flatten();
+        predicted.map(|(energy, _)| energy).or(self.observations[index].energy).unwrap_or(f64::NAN)
+    }
+
+    /// In eV: how far an energy may be off.
+    pub fn energy_noise(&self) -> Result<f64> {
+        Ok((self.model.settings().kernel.noise.energy * self.energy_variance()?).sqrt())
+    }
+
+    /// In eV²: what the noise is relative to. For atoms the fitted signal variance is mostly the prior's offset.
+    pub fn energy_variance(&self) -> Result<f64> {
+        if self.model.is_invariant() { Ok(1.0) } else { self.model.signal_variance() }
+    }
+
+    /// One for bonded atoms and plain coordinates, and less in proportion for softer matter such as a noble gas.
+    pub fn firmness(&self) -> f64 {
+        let recent = &self.observations[self.observations.len().saturating_sub(RECENT)..];
+        let secant = |pair: &[Observation]| {
+            let is_whole = pair.iter().all(Observation::is_complete);
+            is_whole.then(|| distance(&pair[0].gradient, &pair[1].gradient) / distance(&pair[0].x, &pair[1].x))
+        };
+        let stiffest = recent.windows(2).filter_map(secant).reduce(f64::max);
+        stiffest.filter(|_| self.system().has_atoms()).map_or(1.0, |stiffest| (stiffest / FIRM).min(1.0))
+    }
+
+    /// In eV/Å²: how negative a curvature must be to count.
+    pub fn min_curvature(&self) -> f64 {
+        self.min_curvature_beside(f64::INFINITY)
+    }
+
+    /// The same at a place whose stiffest mode is known, which tells more than a step that ran into a wall.
+    pub fn min_curvature_beside(&self, stiffest: f64) -> f64 {
+        let is_scaled = self.system().numbers.len() > 2 && !self.settings.is_min_curvature_given;
+        self.settings.min_curvature * if is_scaled { self.firmness().min(stiffest / FIRM) } else { 1.0 }
     }
 
     pub fn gradient(&self, index: usize) -> &'a [f64] {
@@ -49,7 +105,11 @@ impl<'a> Context<'a> {
 
     /// The observation at `x`, if there is one.
     pub fn find(&self, x: &[f64]) -> Option<usize> {
-        nearest(self.observations, x).filter(|&(_, gap)| gap <= SAME_POINT).map(|(index, _)| index)
+        self.nearest(x).filter(|&(_, gap)| gap <= SAME_POINT).map(|(index, _)| index)
+    }
+
+    pub fn nearest(&self, x: &[f64]) -> Option<(usize, f64)> {
+        nearest(self.observations, self.set_aside, x)
     }
 
     /// The convergence norm.
@@ -58,7 +118,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn is_stationary(&self, index: usize) -> bool {
-        self.size(self.gradient(index)) <= self.settings.tolerance
+        self.size(self.gradient(index)) <= self.settings.tolerance && !self.set_aside.contains(&index)
     }
 
     /// The standard deviation of the energy at each geometry, in eV.
@@ -74,12 +134,4 @@ impl<'a> Context<'a> {
     pub fn random(&self, stream: usize) -> Random {
         Random::new(self.model.settings().solver.seed, stream as u64)
     }
-}
-
-/// The complete observation nearest to `x`, and how far it is in Å.
-pub fn nearest(observations: &[Observation], x: &[f64]) -> Option<(usize, f64)> {
-    let gap =
-        |observation: &Observation| if observation.is_complete() { distance(&observation.x, x) } else { f64::INFINITY };
-    let index = argmin(observations.iter().map(gap))?;
-    Some((index, gap(&observations[index]))).filter(|(_, gap)| gap.is_finite())
 }

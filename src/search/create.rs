@@ -98,7 +98,7 @@ impl Search {
         all.set_log(Log::default());
         all.set_stepwise(true);
         all.anchor(std::iter::once(placed).chain(task.beads().last().cloned()).collect())?;
-        let state = State::new(Surrogate { all, working: None }, Options::new(SPECS), Box::new(task), frame);
+        let state = State::new(Surrogate::new(all), Options::new(SPECS), Box::new(task), frame);
         Ok(Self { state, log: model.log.clone() })
     }
 }

@@ -47,10 +47,14 @@ impl Search {
             return Err(invalid("max_points", "must be at least 1"));
         }
         let state = &mut self.state;
+        let was_running = state.stop.is_none();
         state.advance(workers)?;
         let room = if state.stop.is_some() { 0 } else { workers.min(state.settings.max_calls - state.calls()) };
         state.asked =
             (0..state.requests.len()).filter(|&i| state.requests[i].answer.is_none()).take(room).map(Some).collect();
+        if let Some(stop) = state.stop.filter(|stop| was_running && !matches!(stop, Stop::Converged | Stop::MaxCalls)) {
+            self.log.line(|| format!("{}: {}", stop.name(), self.state.advice()))?;
+        }
         Ok(self.state.asked.iter().flatten().map(|&i| self.to_host(&self.state.requests[i].x)).collect())
     }
 
@@ -85,14 +89,21 @@ impl Search {
             known: None,
         };
         let force = self.state.settings.norm.of(system, &observation.gradient) / units.force();
+        let before = self.state.surrogate.set_aside.clone();
         self.state.accept(request, observation)?;
         self.state.asked[index] = None;
-        self.report(|| format!("energy {energy:.6}  force {force:.6}"))
+        self.report(|| format!("energy {energy:.6}  force {force:.6}"))?;
+        for &outlier in self.state.surrogate.set_aside.iter().filter(|outlier| !before.contains(outlier)) {
+            let energy = self.state.surrogate.observations()[outlier].energy.unwrap_or(f64::NAN) / units.energy;
+            self.log.line(|| format!("set aside: the observation of energy {energy:.6} contradicts its neighbours"))?;
+        }
+        Ok(())
     }
 
     pub fn tell_failure_at(&mut self, index: usize) -> Result<()> {
         let request = self.waiting(index)?;
         self.state.back_off(request);
+        self.state.failures += 1;
         self.state.asked[index] = None;
         self.report(|| "failed; backing off".into())
     }
@@ -129,9 +140,9 @@ impl Search {
         self.state.surrogate.all.dimension()
     }
 
-    /// A copy of the model with every observation so far, from which another search can start.
+    /// A copy of the model with every observation so far but those set aside, from which another search can start.
     pub fn model(&self) -> Model {
-        let mut model = self.state.surrogate.all.clone();
+        let mut model = self.state.surrogate.kept_model();
         model.set_stepwise(false);
         model.set_log(self.log.clone());
         model

@@ -2,10 +2,12 @@
 //!
 //! The files here are the driver. `tasks` decide what to ask for, out of `steps`, from the view in `context`.
 
+mod advice;
+mod answers;
 mod checkpoint;
-mod consistency;
 mod context;
 mod create;
+mod flaws;
 pub mod handle;
 mod named;
 mod planning;

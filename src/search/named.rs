@@ -11,8 +11,9 @@ use crate::solver::observation::Observation;
 use crate::units::Dimension;
 
 /// Those of every kind of search.
-const RESULTS: [&str; 8] = ["task", "dimension", "calls", "failures", "stop", "energy", "force", "attempts"];
-const ARRAYS: [&str; 5] = ["x", "gradient", "asked_images", "history_energies", "history_forces"];
+const RESULTS: [&str; 10] =
+    ["task", "advice", "set_aside", "dimension", "calls", "failures", "stop", "energy", "force", "attempts"];
+const ARRAYS: [&str; 6] = ["x", "history_set_aside", "gradient", "asked_images", "history_energies", "history_forces"];
 
 fn all_results() -> Vec<&'static str> {
     RESULTS.into_iter().chain(KINDS.iter().flat_map(|kind| kind.results).copied()).collect()
@@ -69,6 +70,10 @@ impl Search {
             "dimension" => Answer::Count(self.dimension()),
             "calls" => Answer::Count(self.calls()),
             "failures" => Answer::Count(state.failures),
+            "set_aside" => Answer::Count(state.surrogate.set_aside.len()),
+            "history_set_aside" => {
+                Answer::Reals(history.map(|i| f64::from(context.set_aside.contains(i))).collect(), Dimension::None)
+            }
             "attempts" => Answer::Count(1),
             "energy" => Answer::Real(self.result()?.energy.unwrap_or(f64::NAN), Dimension::Energy),
             "force" => Answer::Real(context.size(&self.result()?.gradient), Dimension::Force),
@@ -81,7 +86,9 @@ impl Search {
                 let images = state.asked.iter().flatten().filter_map(|&request| state.task.bead_of(request));
                 Answer::Reals(images.map(|image| image as f64).collect(), Dimension::None)
             }
-            "history_energies" => Answer::Reals(history.map(|&i| context.energy(i)).collect(), Dimension::Energy),
+            "history_energies" => {
+                Answer::Reals(history.filter_map(|&i| context.observations[i].energy).collect(), Dimension::Energy)
+            }
             "history_forces" => {
                 Answer::Reals(history.map(|&i| context.size(context.gradient(i))).collect(), Dimension::Force)
             }
@@ -95,6 +102,8 @@ impl Search {
         Ok(match (name, self.answer(name)?) {
             (_, Some(Answer::Count(count))) => Value::count(count),
             (_, Some(Answer::Real(value, dimension))) => Value::Real(value / units.of(dimension)),
+            (_, Some(Answer::Text(text))) => text.into(),
+            ("advice", _) => state.advice().as_str().into(),
             ("task", _) => state.task.kind().name.into(),
             ("stop", _) => state.stop.map_or("running", Stop::name).into(),
             _ => match state.settings.in_force(&state.options, name, units) {

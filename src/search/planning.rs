@@ -1,30 +1,30 @@
-//! What every search does between a tell and the next ask: refresh the surrogate, let the task plan, back off from
-//! failures, and notice when to give up.
+//! What every search does between a tell and the next ask: refresh the surrogate, let the task plan, and notice
+//! when to give up.
 
-use super::consistency::{self, Consistency};
-use super::context::{Context, nearest};
+use super::context::Context;
 use super::state::{Request, State};
 use super::tasks::task::{Plan, Stop};
 use crate::error::{Error, Result};
-use crate::numerics::vector::{argmax, norm};
-use crate::solver::observation::Observation;
 
 /// Plans in a row that ask only for points already known, before the search is called stalled.
 const MOST_FREE_PLANS: usize = 200;
-/// Short steps in a row without a smaller force, likewise.
+/// Idle calls in a row, likewise.
 const MOST_IDLE_STEPS: usize = 15;
+const MOST_IDLE_STEPS_IN_NOISE: usize = 8;
+/// After this many idle calls at a force under this many eV/Å, the surface is taken to be rough.
+const IDLE_STEPS_OF_ROUGHNESS: usize = 4;
+const FORCE_OF_ROUGHNESS: f64 = 0.15;
+/// Noise of this many tolerances leaves no hope, and then a force of up to this many times the noise may be only that.
+const HOPELESS_NOISE: f64 = 3.0;
+const NOISE_REACH: f64 = 7.0;
 const MOST_FAILURES_IN_A_ROW: usize = 8;
-/// If no step has tested energies against gradients after this many calls, one is made to.
-const CALLS_BEFORE_CHECK: usize = 25;
 const FEWEST_TO_TRAIN: usize = 3;
-/// As fractions of `probe_step`: the step that tests energies, and the stir of a start that failed.
-const CHECKING_STEP: f64 = 1.0 / 3.0;
-const STIR: f64 = 0.2;
-/// As fractions of `max_step`: a short step, and the longest over which energies are compared with gradients.
+/// As fractions of `max_step`: a short step, and how far a search may stray and still be hovering.
 const SHORT_STEP: f64 = 0.05;
-const LONGEST_COMPARED: f64 = 1.5;
+const HOVERING: f64 = 0.25;
 /// A force counts as smaller below this fraction of the smallest so far.
 const SMALLER_FORCE: f64 = 0.9;
+const SMALLER_FORCE_IN_NOISE: f64 = 0.5;
 
 impl State {
     /// Plans until some request needs the host, or the search stops.
@@ -37,16 +37,8 @@ impl State {
                 self.stop = self.exhaustion();
                 return Ok(());
             }
-            match self.doubted_observation() {
-                Some(index) => {
-                    let from = &self.surrogate.observations()[index];
-                    let x = consistency::deciding_point(
-                        self.surrogate.all.system(),
-                        from,
-                        CHECKING_STEP * self.settings.probe_step,
-                    );
-                    self.requests.push(Request { x, answer: None, failures: 0, checks: Some(index) });
-                }
+            match self.checking_request() {
+                Some(request) => self.requests.push(request),
                 None => self.plan(workers)?,
             }
         }
@@ -61,7 +53,8 @@ impl State {
         } else if self.calls() >= self.settings.max_calls {
             Some(Stop::MaxCalls)
         } else {
-            (self.idle_steps >= MOST_IDLE_STEPS).then_some(Stop::Stalled)
+            let most_idle = if self.is_too_noisy() { MOST_IDLE_STEPS_IN_NOISE } else { MOST_IDLE_STEPS };
+            (self.idle_steps >= most_idle || self.lasting_net_force().is_some()).then_some(Stop::Stalled)
         }
     }
 
@@ -73,8 +66,8 @@ impl State {
         // Planned on a copy, so that an error leaves the task as it was.
         let mut task = self.task.clone();
         let plan = task.plan(Context { answers: &answers, backed_off, workers, ..self.context() })?;
-        self.task = task;
-        self.track_progress(&answers);
+        let was_probing = std::mem::replace(&mut self.task, task).activity() == "confirm";
+        self.track_progress(&answers, was_probing);
         self.requests.clear();
         match plan {
             Plan::Stop(stop) => self.stop = Some(stop),
@@ -90,7 +83,11 @@ impl State {
         let Some(&newest) = answers.last().filter(|_| self.task.kind().is_local) else { return Ok(()) };
         let mut focus: Vec<usize> = self.task.result().into_iter().chain([newest]).collect();
         focus.dedup();
+        let is_stuck = self.idle_steps == IDLE_STEPS_OF_ROUGHNESS && self.best_force < FORCE_OF_ROUGHNESS;
+        self.surrogate.read_roughness(&self.settings, is_stuck)?;
         self.surrogate.refocus(&focus, self.task.beads())?;
+        self.surrogate
+            .read_energy_noise(&self.settings, if self.task.beads().is_empty() { self.idle_steps } else { 0 })?;
         let count = self.surrogate.observations().len();
         if self.settings.train_every > 0
             && count >= self.trained_at.saturating_add(self.settings.train_every).max(FEWEST_TO_TRAIN)
@@ -104,76 +101,38 @@ impl State {
         self.surrogate.sharpen(newest, self.settings.tolerance)
     }
 
-    fn track_progress(&mut self, answers: &[usize]) {
-        let (Some(&newest), [.., before, last]) = (answers.last(), &self.history[..]) else { return };
+    /// A call is idle if it finds no smaller force, and leads no further than the other idle ones have.
+    fn track_progress(&mut self, answers: &[usize], was_probing: bool) {
+        let (Some(&newest), [.., before, last], false) = (answers.last(), &self.history[..], was_probing) else {
+            return;
+        };
         let context = self.context();
-        let step = context.space.displacement(context.x(*before), context.x(*last));
-        let is_short = context.space.largest_atom(&step) < SHORT_STEP * self.settings.max_step;
+        let is_within = |other: usize, fraction: f64| {
+            let step = context.space.displacement(context.x(other), context.x(*last));
+            context.space.largest_atom(&step) < fraction * self.settings.max_step
+        };
+        let anchor = self.history[self.history.len().saturating_sub(self.idle_steps + 2)];
+        // A band comes back to its images by design.
+        let leads_nowhere = match self.task.beads() {
+            [] => self.task.result() != Some(newest) || is_within(anchor, HOVERING) || is_within(*before, SHORT_STEP),
+            _ => is_within(*before, SHORT_STEP),
+        };
         let force = context.size(context.gradient(newest));
-        if is_short && self.task.kind().is_local && force >= SMALLER_FORCE * self.best_force {
+        let smaller = if self.is_too_noisy() { SMALLER_FORCE_IN_NOISE } else { SMALLER_FORCE };
+        let is_noise = self.is_too_noisy() && force < NOISE_REACH * self.force_noise();
+        if (leads_nowhere || is_noise) && self.task.kind().is_local && force >= smaller * self.best_force {
             self.idle_steps += 1;
         } else {
             (self.best_force, self.idle_steps) = (force, 0);
         }
     }
 
-    /// Moves a failed request halfway to the nearest good geometry, or stirs it if it is a starting point.
-    pub fn back_off(&mut self, request: usize) {
-        let (context, x) = (self.context(), &self.requests[request].x);
-        let space = context.space;
-        let mut random = context.random(self.failures);
-        let mut retreat = match nearest(context.observations, x).filter(|_| !self.task.is_starting()) {
-            Some((good, _)) => space.moved(x, 0.5, &space.chord(x, context.x(good))),
-            None => space.moved(x, STIR * self.settings.probe_step, &random.normals(space.system.free.len())),
-        };
-        self.task.confine(&mut retreat);
-        self.failures += 1;
-        self.requests[request].failures += 1;
-        self.requests[request].x = retreat;
+    /// In the convergence norm, as far as it is known.
+    fn force_noise(&self) -> f64 {
+        self.context().size(&vec![self.surrogate.roughness.scatter; self.surrogate.all.system().free.len()])
     }
 
-    fn doubted_observation(&self) -> Option<usize> {
-        let history = &self.history;
-        match self.consistency {
-            _ if !self.settings.check_consistency || !self.task.kind().is_local => None,
-            Consistency::Suspect(index) => Some(index),
-            Consistency::Unknown if history.len() >= CALLS_BEFORE_CHECK => {
-                argmax(history.iter().map(|&index| norm(&self.surrogate.observations()[index].gradient)))
-                    .map(|i| history[i])
-            }
-            _ => None,
-        }
-    }
-
-    /// Takes the answer to a request, unless it proves energies and gradients to be at odds.
-    pub fn accept(&mut self, request: usize, observation: Observation) -> Result<()> {
-        debug_assert!(self.requests[request].answer.is_none() && observation.is_complete());
-        let consistency = self.consistency_after(request, &observation)?;
-        let answer = self.surrogate.push(observation)?;
-        self.history.push(answer);
-        (self.consistency, self.requests[request].answer) = (consistency, Some(answer));
-        Ok(())
-    }
-
-    fn consistency_after(&self, request: usize, new: &Observation) -> Result<Consistency> {
-        let (system, observations) = (self.surrogate.all.system(), self.surrogate.observations());
-        if let Some(index) = self.requests[request].checks {
-            if self.settings.check_consistency {
-                consistency::decide(system, &observations[index], new)?;
-            }
-            return Ok(Consistency::Verified);
-        }
-        let reach = LONGEST_COMPARED * self.settings.max_step * self.context().space.step_growth();
-        let neighbour = nearest(observations, &new.x).filter(|&(_, gap)| gap < reach);
-        let ratio = neighbour
-            .and_then(|(index, _)| Some((index, consistency::energy_ratio(system, &observations[index], new)?)));
-        Ok(match (self.consistency, ratio) {
-            (Consistency::Unknown, Some((_, ratio))) if consistency::is_sound(ratio) => Consistency::Verified,
-            (Consistency::Unknown, Some((index, _))) => {
-                let is_steeper = norm(&new.gradient) > norm(&observations[index].gradient);
-                Consistency::Suspect(if is_steeper { observations.len() } else { index })
-            }
-            (unchanged, _) => unchanged,
-        })
+    fn is_too_noisy(&self) -> bool {
+        self.force_noise() > HOPELESS_NOISE * self.settings.tolerance
     }
 }

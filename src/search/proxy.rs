@@ -57,7 +57,7 @@ impl Proxy {
         let mut all = model.clone();
         all.set_log(Log::default());
         all.change_options(|options| options.suggest_most_points(WORKING_SET))?;
-        let surrogate = Surrogate { all, working: None };
+        let surrogate = Surrogate::new(all);
         let options = Options::new(SPECS);
         Ok(Self {
             surrogate,
@@ -82,7 +82,7 @@ impl Proxy {
     }
 
     fn answer(&mut self, x: Vec<f64>) -> Result<Option<(Prediction, f64)>> {
-        let Some((nearest, gap)) = nearest(self.surrogate.observations(), &x) else { return Ok(None) };
+        let Some((nearest, gap)) = nearest(self.surrogate.observations(), &[], &x) else { return Ok(None) };
         if gap <= SAME_POINT {
             let known = &self.surrogate.observations()[nearest];
             return Ok(known.energy.map(|energy| self.to_host(energy, &known.gradient, 0.0)));

@@ -1,7 +1,7 @@
 //! What a search holds: its surrogate, its options, and the requests and counts between a plan and its answers.
 
-use super::consistency::Consistency;
 use super::context::Context;
+use super::flaws::consistency::Consistency;
 use super::surrogate::Surrogate;
 use super::tasks::task::{Stop, Task};
 use crate::options::search::SearchSettings;
@@ -68,6 +68,9 @@ impl State {
         Context {
             model: self.surrogate.fitted(),
             observations: self.surrogate.observations(),
+            set_aside: &self.surrogate.set_aside,
+            roughness: self.surrogate.roughness,
+            sees_ripple: false,
             settings: &self.settings,
             space: self.surrogate.space(),
             answers: &[],

@@ -1,8 +1,17 @@
 //! The model inside a search: it keeps every observation, and fits a bounded working set of them.
 
+use super::flaws::{
+    outliers::outliers,
+    roughness,
+    scatter::force_noise,
+    wobble::{MOST_NOISE, energy_noise},
+};
 use crate::error::Result;
+use crate::geometry::cell::Cell;
 use crate::geometry::rigid::rigid_motions;
 use crate::geometry::space::Space;
+use crate::geometry::system::System;
+use crate::kernel::external::Roughness;
 use crate::kernel::sum::Noise;
 use crate::model::handle::Model;
 use crate::numerics::fps::nearest_to_beads;
@@ -14,8 +23,11 @@ use crate::solver::observation::Observation;
 #[derive(Clone)]
 pub struct Surrogate {
     pub all: Model,
-    /// The working set's indices and its model, once `all` has outgrown `max_gp_points`.
+    /// The working set's indices and its model, once `all` has outgrown `max_gp_points` or shown a flaw.
     pub working: Option<(Vec<usize>, Model)>,
+    pub roughness: Roughness,
+    /// The observations that contradict their neighbours, rising.
+    pub set_aside: Vec<usize>,
 }
 
 /// Relative to the signal variance: the model's default, for which searches are tuned, and the least that they set.
@@ -24,13 +36,127 @@ const LEAST_NOISE: f64 = 1e-12;
 const NOISE_CUT: f64 = 100.0;
 /// The fraction of a gradient that the fit may miss.
 const LARGEST_MISFIT: f64 = 0.003;
+/// A fit may also miss this many times the scatter of forces.
+const SCATTER_MISFIT: f64 = 3.0;
 /// The fraction of a gradient along a rigid motion that gives a field away.
 const FIELD_FRACTION: f64 = 0.02;
 /// A new working set fills this fraction of its room, so that its factor can grow for a while.
 const FIRST_FILL: f64 = 0.75;
 const POINTS_PER_BEAD: usize = 3;
+/// A net force or torque under this fraction of the tolerance is no obstacle.
+const HARMLESS_FORCE: f64 = 0.1;
+/// Nor is scatter under this fraction of it.
+const HARMLESS_SCATTER: f64 = 0.03;
+/// A ripple or scatter under this fraction of a field does not explain it.
+const UNEXPLAINED: f64 = 0.3;
+/// A host may take off the net force along these motions, but not the torque.
+const TRANSLATIONS: usize = 3;
+/// In eV: the noise of energies counts from here, and is raised once a discrepancy is this many times it.
+const HARMLESS_NOISE: f64 = 1e-4;
+const NOISE_MARGIN: f64 = 2.0;
+/// Energies that are a little off bend the surrogate badly over short steps, so they are doubted early: by this many Å
+/// times the scatter of forces, and after so many idle calls by so many eV.
+const WOBBLE_OF_SCATTER: f64 = 2.0;
+const PRESUMED_WOBBLE: [(usize, f64); 2] = [(2, 0.002), (6, 0.01)];
+/// Where a search is stuck the surface is taken to be rough, by these fractions of the force on a coordinate.
+const PRESUMED_RIPPLE: f64 = 2.0;
+const PRESUMED_SCATTER: f64 = 0.3;
+/// In Å.
+const PRESUMED_LENGTH: f64 = 0.04;
 
 impl Surrogate {
+    pub fn new(all: Model) -> Self {
+        Self { all, working: None, roughness: Roughness::default(), set_aside: Vec::new() }
+    }
+
+    fn kept(&self) -> Vec<usize> {
+        (0..self.observations().len()).filter(|index| !self.set_aside.contains(index)).collect()
+    }
+
+    fn sound_observations(&self) -> Vec<&Observation> {
+        self.kept().into_iter().map(|index| &self.observations()[index]).filter(|found| found.is_complete()).collect()
+    }
+
+    /// `all`, without what is set aside.
+    pub fn kept_model(&self) -> Model {
+        let kept = (!self.set_aside.is_empty()).then(|| self.all.restricted_to(&self.kept()).ok());
+        kept.flatten().unwrap_or_else(|| self.all.clone())
+    }
+
+    /// Sets aside the observations that contradict their neighbours, and takes back those that no longer do.
+    pub fn screen(&mut self) -> Result<()> {
+        if !self.all.system().has_atoms() {
+            return Ok(());
+        }
+        let found = outliers(self.space(), self.observations(), &self.set_aside);
+        if found == self.set_aside {
+            return Ok(());
+        }
+        self.set_aside = found;
+        let kept = self.kept();
+        self.choose(kept[kept.len().saturating_sub(self.all.working_set_size())..].to_vec())
+    }
+
+    /// The system as the distances see it: a molecule that no pair joins to its images is as good as alone.
+    fn as_seen(&self) -> System {
+        let is_alone = self.all.pairs().is_some_and(|pairs| !pairs.cross_the_cell());
+        let system = self.all.system().clone();
+        if is_alone { System { cell: Cell::default(), ..system } } else { system }
+    }
+
+    /// Makes room in the fit for the field, ripple and scatter that the observations show.
+    pub fn read_roughness(&mut self, settings: &SearchSettings, is_stuck: bool) -> Result<()> {
+        let observations = self.sound_observations();
+        let Some(newest) = observations.last().filter(|_| self.all.takes_roughness()) else { return Ok(()) };
+        let shown = roughness::roughness(&self.as_seen(), &observations, HARMLESS_FORCE * settings.tolerance);
+        let mut found = shown.unwrap_or(self.roughness);
+        // A field on a molecule without a dipole shows only now and then, so it stands until something explains it away.
+        if found.ripple.max(found.scatter) < UNEXPLAINED * self.roughness.field {
+            found.field = found.field.max(self.roughness.field);
+        }
+        // Fixed atoms, or a host that takes the net force off, leave only triangles and a lack of progress to go by.
+        if shown.is_none() {
+            let scatter = force_noise(self.space(), &observations, settings.max_step);
+            if scatter > HARMLESS_SCATTER * settings.tolerance {
+                found.scatter = found.scatter.max(scatter);
+            }
+        }
+        let force = norm(&newest.gradient) / (newest.gradient.len() as f64).sqrt();
+        if is_stuck && force > 2.0 * found.scatter.max(found.ripple).max(found.field) {
+            // A grid would have shown in the torque, which no host takes off.
+            if rigid_motions(&self.as_seen(), &newest.x).len() > TRANSLATIONS {
+                found.field = PRESUMED_RIPPLE * force;
+            } else {
+                (found.ripple, found.ripple_length) = (PRESUMED_RIPPLE * force, PRESUMED_LENGTH);
+                found.scatter = found.scatter.max(PRESUMED_SCATTER * force);
+            }
+        }
+        if roughness::is_alike(found, self.roughness) {
+            return Ok(());
+        }
+        self.roughness = found;
+        let indices = self.working.as_ref().map_or_else(|| self.kept(), |(indices, _)| indices.clone());
+        self.choose(indices[indices.len().saturating_sub(self.all.working_set_size())..].to_vec())
+    }
+
+    /// Raises the noise of energies to what short steps show.
+    pub fn read_energy_noise(&mut self, settings: &SearchSettings, idle_steps: usize) -> Result<()> {
+        let presumed = PRESUMED_WOBBLE.iter().rfind(|(idle, _)| idle_steps >= *idle && self.all.is_invariant());
+        let presumed = presumed.map_or(0.0, |(_, wobble)| *wobble).max(WOBBLE_OF_SCATTER * self.roughness.scatter);
+        let seen =
+            energy_noise(self.space(), &self.sound_observations(), settings.max_step).max(presumed.min(MOST_NOISE));
+        if seen <= HARMLESS_NOISE {
+            return Ok(());
+        }
+        let variance = if self.all.is_invariant() { 1.0 } else { self.fitted().signal_variance()? };
+        let noise = self.all.settings().kernel.noise;
+        if (seen / NOISE_MARGIN).powi(2) <= noise.energy * variance || noise.energy >= 1.0 {
+            return Ok(());
+        }
+        let energy = (seen.powi(2) / variance).min(1.0);
+        self.adjust(|model| model.change_options(|options| options.set_noise(Noise { energy, ..noise })))
+    }
+
     pub fn fitted(&self) -> &Model {
         self.working.as_ref().map_or(&self.all, |(_, model)| model)
     }
@@ -62,7 +188,7 @@ impl Surrogate {
     }
 
     pub fn choose(&mut self, indices: Vec<usize>) -> Result<()> {
-        let model = self.all.restricted_to(&indices)?;
+        let model = self.all.roughened(&indices, self.roughness)?;
         self.working = Some((indices, model));
         Ok(())
     }
@@ -70,15 +196,15 @@ impl Surrogate {
     /// Brings the working set up to date around the observations in `focus` and the images of a band.
     pub fn refocus(&mut self, focus: &[usize], beads: &[Vec<f64>]) -> Result<()> {
         let (count, most) = (self.observations().len(), self.all.working_set_size());
-        if count <= most {
+        if count <= most && self.working.is_none() {
             return Ok(());
         }
         if let Some((indices, model)) = &mut self.working {
             let newest = indices.iter().copied().max().map_or(0, |index| index + 1);
-            if indices.len() + count - newest <= most
-                && focus.iter().all(|index| *index >= newest || indices.contains(index))
-            {
-                for index in newest..count {
+            let is_covered =
+                |index: &usize| *index >= newest || indices.contains(index) || self.set_aside.contains(index);
+            if indices.len() + count - newest <= most && focus.iter().all(is_covered) {
+                for index in (newest..count).filter(|index| !self.set_aside.contains(index)) {
                     model.push(self.all.observations()[index].clone())?;
                     indices.push(index);
                 }
@@ -97,6 +223,7 @@ impl Surrogate {
         indices.extend(focus.iter().chain([&(count - 1)]));
         indices.sort_unstable();
         indices.dedup();
+        indices.retain(|index| !self.set_aside.contains(index));
         self.choose(indices)
     }
 
@@ -116,7 +243,8 @@ impl Surrogate {
             }
             let mut misfit = difference(&self.fitted().mean(x)?.1, gradient);
             project_out(&mut misfit, &rigid_motions(self.all.system(), x));
-            if norm(&misfit) <= tolerance.max(LARGEST_MISFIT * norm(gradient)) {
+            let scatter = SCATTER_MISFIT * self.roughness.scatter * (gradient.len() as f64).sqrt();
+            if norm(&misfit) <= tolerance.max(LARGEST_MISFIT * norm(gradient)) + scatter {
                 return Ok(());
             }
             let [energy, gradient] = [noise.energy, noise.gradient].map(|noise| (noise / NOISE_CUT).max(LEAST_NOISE));

@@ -5,11 +5,12 @@ CHEMGP_LIBRARY=... PYTHONPATH=its/python python tests/python/fixture_cases.py te
 
 import json
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from chemgp import Model, Search
+from chemgp import InvalidArgumentError, Model, Search
 
 
 def morse(x):
@@ -71,11 +72,27 @@ def models():
     yield "tail", taught(tailed, bumps, np.ones(2), 4)
     # The first release took this cutoff of 60 Å because it came before its unit.
     late = Model([29, 29], cutoff=6.0)
-    late.set(length_unit="nm")
-    yield "late-unit", late
+    with suppress(InvalidArgumentError):
+        late.set(length_unit="nm")
+        yield "late-unit", late
 
 
-SURFACES = {"bayesian": bumps, "units": morse_in_nm}
+def morse_on_a_grid(x):
+    energy, gradient = morse(x)
+    return energy + 1e-3 * np.cos(30 * x).sum(), gradient - 0.03 * np.sin(30 * x)
+
+
+def morse_with_a_wrong_start(x):
+    energy, gradient = morse(x)
+    return energy + 3.0 * np.array_equal(x, butterfly(0.8, 0.05)), gradient
+
+
+SURFACES = {
+    "grid-ripple": morse_on_a_grid,
+    "set-aside": morse_with_a_wrong_start,
+    "bayesian": bumps,
+    "units": morse_in_nm,
+}
 
 
 def searches():
@@ -90,6 +107,8 @@ def searches():
     yield "working-set", Search.minimum(Model([29] * 4, max_gp_points=3), butterfly(0.4, 0.2), tolerance=1e-4), 6
     in_nm = Model([29] * 4, length_unit="nm", energy_unit="kj/mol")
     yield "units", Search.minimum(in_nm, butterfly(0.5, 0.1) / 10, tolerance=5.0, norm="rms"), 2
+    yield "grid-ripple", Search.saddle(copper, butterfly(0.3, 0.1)), 6
+    yield "set-aside", Search.minimum(copper, butterfly(0.8, 0.05), tolerance=1e-4), 5
     yield "stopped", Search.minimum(copper, butterfly(0.8)), 100
 
 
@@ -124,6 +143,8 @@ def state_of(handle):
 def write(folder):
     handles = dict(models())
     handles |= {name: advanced(search, SURFACES.get(name, morse), calls) for name, search, calls in searches()}
+    # A kind whose format has not changed needs no new files.
+    handles = {name: handle for name, handle in handles.items() if f"v{handle.to_bytes()[8]}" == folder.name}
     for name, handle in handles.items():
         handle.save(folder / f"{name}.chemgp")
     lines = [f'"{name}": {json.dumps([float(v) for v in state_of(handle)])}' for name, handle in handles.items()]

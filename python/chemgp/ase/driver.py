@@ -145,6 +145,11 @@ class Driver(Reporter):
         return model
 
     @property
+    def advice(self) -> str:
+        """Why the search stopped short and what to do about it, in one sentence; otherwise empty."""
+        return self.search.advice
+
+    @property
     def maxstep(self) -> float:
         """The option `max_step`."""
         return float(self.search.get("max_step"))
@@ -219,6 +224,8 @@ class Driver(Reporter):
         converged = self.search.converged and not self._rests_on_inheritance()
         stop = "unconfirmed" if self.search.converged and not converged else self.search.stop
         self._log(f"{stop} after {self._calls} force calls")
+        if self.advice and stop != "max_calls":
+            self._log(self.advice)
         yield converged
 
     def _advance(self) -> bool:
@@ -256,6 +263,7 @@ class Driver(Reporter):
             return
         finally:
             self._state = self._look()
+        known_wrong = set(self._set_aside())
         self.search.tell_forces(energy, forces)
         frame = snapshot(atoms, **self._record.add(atoms, energy, forces))
         self._count_call()
@@ -267,8 +275,14 @@ class Driver(Reporter):
         self._shown_at = self._state.positions
         try:
             self._report_step(frame, energy, force_norm(forces * ~fixed, int((~fixed).sum())))
+            for wrong in set(self._set_aside()) - known_wrong:
+                self._log(f"set aside: the observation of energy {wrong:.6f} contradicts its neighbours")
         finally:
             self.nsteps += 1
+
+    def _set_aside(self) -> list[float]:
+        """The energies of the calls that the search does not believe."""
+        return list(self.search.get_array("history_energies")[self.search.get_array("history_set_aside") > 0])
 
     def _count_call(self) -> None:
         self._calls += 1

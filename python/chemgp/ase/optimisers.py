@@ -41,7 +41,7 @@ class _OneGeometry(Driver):
         return [snapshot(self.atoms, **(self._record.at(self.atoms) or results))]
 
     def _is_within(self, saved: Search) -> bool:
-        model, count = saved.model(), saved.get_array("history_energies").size
+        model, count = saved.model(), int((saved.get_array("history_set_aside") == 0).sum())
         visited = (model.observation(index)[0] for index in range(model.n_obs - count, model.n_obs))
         return any(self._state.system.coincide(x, self.atoms.positions) for x in visited)
 

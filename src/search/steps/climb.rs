@@ -20,8 +20,14 @@ const CONVEX_HANDICAP: f64 = 10.0;
 const OVERLAP_CREDIT: f64 = 0.02;
 /// A step whose cosine with the last is below this has turned back, and halves the stride.
 const TURNING_BACK: f64 = -0.5;
+/// Near a saddle, under this force in eV/Å and this far below zero in eV/Å², a walk ends before its curvature fades to
+/// this fraction: that is the surrogate's fancy, or the way out of the saddle's reach.
+const NEAR_FORCE: f64 = 0.6;
+const CLEAR_CURVATURE: f64 = 1.0;
+const FADED: f64 = 0.4;
 
 /// Where a walk ended.
+#[derive(Clone)]
 pub struct Arrival {
     pub x: Vec<f64>,
     /// The mode followed, and its curvature in eV/Å².
@@ -37,10 +43,20 @@ pub fn climb(region: &Region, mode: &[f64]) -> Result<Arrival> {
     let (context, goal) = (region.context, region.goal()?);
     let mut arrival = Arrival { x: region.origin.to_vec(), mode: mode.to_vec(), curvature: 0.0 };
     let (mut gradient, mut stride, mut last_step) = (region.evaluate(region.origin)?.1, region.stride(), Vec::new());
-    for _ in 0..MOST_STEPS {
+    let is_near = context.space.largest_atom(&gradient) < NEAR_FORCE * context.firmness();
+    let mut firm: Option<(f64, Arrival)> = None;
+    for step in 0..MOST_STEPS {
         let spectrum = Spectrum::at(context, &arrival.x, &[&gradient, &arrival.mode])?;
         let followed = continuation(&spectrum, &mut arrival.mode);
         arrival.curvature = spectrum.curvatures[followed];
+        match firm.take() {
+            Some((first, before)) if arrival.curvature > FADED * first && step > 1 => return Ok(before),
+            Some((first, _)) => firm = Some((first, arrival.clone())),
+            None if step == 0 && is_near && arrival.curvature < -CLEAR_CURVATURE => {
+                firm = Some((arrival.curvature, arrival.clone()))
+            }
+            None => {}
+        }
         let spectrum = region.tethered_modes(spectrum, Some(followed));
         gradient = region.tethered(&arrival.x, &arrival.mode)?.1;
         if arrival.curvature > STIFFNESS_OF_WALLS && context.model.pairs().is_some() {

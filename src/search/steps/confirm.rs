@@ -3,9 +3,10 @@
 //! Each probe is a short step along a mode of the surrogate, whose change of gradient gives a secant curvature and
 //! teaches the surrogate. It ends with a verdict once the doubtful modes are covered, or the probes are spent.
 
+use super::order::{Margin, SECOND_MODE, is_twin_bend, margins};
 use super::spectrum::Spectrum;
 use crate::error::Result;
-use crate::numerics::vector::{difference, dot, normalise};
+use crate::numerics::vector::{add_scaled, difference, dot, extend_basis, norm, normalise};
 use crate::search::context::Context;
 
 pub enum Verdict {
@@ -15,7 +16,10 @@ pub enum Verdict {
         mode: Vec<f64>,
         curvature: f64,
     },
-    NoNegativeCurvature,
+    /// With the lowest curvature that true forces showed, in eV/Å².
+    NoNegativeCurvature(f64),
+    /// The mode is one of the two bends of a linear molecule, so the order is two and no step can mend it.
+    TwinBend,
     /// A second mode curves down too.
     Ridge {
         mode: Vec<f64>,
@@ -35,11 +39,17 @@ const LOWEST_COVERED: f64 = 0.95;
 const COVERED: f64 = 0.8;
 /// The lowest mode is probed by this fraction of `probe_step`; softer ones need all of it to show above noise.
 const LOWEST_STEP: f64 = 0.5;
-/// A second mode counts as negative at this fraction of `min_curvature`.
-const SECOND_MODE: f64 = 0.5;
-/// A mode is unseen if no observation lies this fraction of `probe_step` along it. Only the softest few are looked at.
+/// A mode is unseen if no observation lies along it by this fraction of the walk's length, or of `probe_step`.
+const UNSEEN_OF_WALK: f64 = 0.03;
 const UNSEEN: f64 = 0.1;
-const SOFTEST_MODES: usize = 3;
+/// In deviations: the margins under which a mode is probed. The surrogate is overconfident about what it has not seen.
+const DOUBTFUL_IF_UNSEEN: f64 = 8.0;
+const DOUBTFUL: f64 = 0.1;
+/// The squared overlap with probes at which the unseen modes have been sampled.
+const SAMPLED: f64 = 0.3;
+const NEW_PART: f64 = 0.05;
+/// No mode is probed on a mere doubt after this many probes.
+const MOST_DOUBTS: usize = 5;
 
 impl Confirmation {
     /// Each probe's unit direction, and the curvature that true gradients show along it.
@@ -47,12 +57,13 @@ impl Confirmation {
         self.probes.iter().map(|&probe| secant(context, centre, probe)).collect()
     }
 
-    /// With `first_order`, a second negative mode is looked for as well.
+    /// A second mode that the surrogate shows as negative is always tested. With `first_order`, one is looked for.
     pub fn judge(&self, context: Context, centre: usize, guess: &[f64], first_order: bool) -> Result<Verdict> {
-        let (x, threshold) = (context.x(centre), -context.settings.min_curvature);
+        let x = context.x(centre);
         let spectrum = Spectrum::with_lowest_mode(context, x, guess)?;
+        let threshold = -context.min_curvature_beside(spectrum.stiffest());
         if spectrum.len() == 0 {
-            return Ok(Verdict::NoNegativeCurvature);
+            return Ok(Verdict::NoNegativeCurvature(0.0));
         }
         let measured = self.measurements(context, centre);
         let coverage = |mode: usize| {
@@ -65,14 +76,22 @@ impl Confirmation {
         };
         let lowest_measured = measured.iter().map(|entry| entry.1).fold(f64::INFINITY, f64::min);
         if lowest_measured >= threshold || spectrum.curvatures[0] >= threshold {
-            return Ok(if is_spent || coverage(0) > LOWEST_COVERED { Verdict::NoNegativeCurvature } else { probe(0) });
+            let is_known = is_spent || coverage(0) > LOWEST_COVERED;
+            return Ok(if is_known { Verdict::NoNegativeCurvature(lowest_measured) } else { probe(0) });
         }
         let mode = spectrum.mode(0).to_vec();
-        if first_order && spectrum.len() > 1 && spectrum.curvatures[1] < 0.0 {
+        if first_order && is_twin_bend(context, x, &mode) {
+            return Ok(Verdict::TwinBend);
+        }
+        if spectrum.len() > 1 && spectrum.curvatures[1] < 0.0 {
             if coverage(1) < COVERED && !is_spent {
                 return Ok(probe(1));
             }
-            if spectrum.curvatures[1] < SECOND_MODE * threshold {
+            // A grid's ripple can hold a mode that the smooth surface lets go.
+            let is_held = |(along, curvature): &(Vec<f64>, f64)| {
+                context.is_placed() && *curvature > 0.0 && dot(along, spectrum.mode(1)).powi(2) >= COVERED
+            };
+            if spectrum.curvatures[1] < SECOND_MODE * threshold && !measured.iter().any(is_held) {
                 return Ok(Verdict::Ridge { mode, downhill: spectrum.mode(1).to_vec() });
             }
         }
@@ -84,18 +103,59 @@ impl Confirmation {
                 return Ok(probe(mode));
             }
         }
-        // A symmetric search never leaves its mirror plane, so it has seen nothing of the modes that do.
-        let is_unseen = |&mode: &usize| {
-            let along = |index: usize| dot(&context.space.displacement(x, context.x(index)), spectrum.mode(mode)).abs();
-            (0..context.observations.len()).all(|index| along(index) < UNSEEN * context.settings.probe_step)
-        };
-        if let Some(unseen) = (1..spectrum.len().min(SOFTEST_MODES))
-            .find(is_unseen)
-            .filter(|_| first_order && self.probes.len() < SOFTEST_MODES)
-        {
-            return Ok(probe(unseen));
+        if first_order && let Some(direction) = self.doubt(context, centre, &spectrum, &measured)? {
+            return Ok(Verdict::Probe(context.space.moved(x, context.settings.probe_step, &direction)));
         }
         Ok(Verdict::Saddle { mode, curvature: spectrum.curvatures[0] })
+    }
+
+    /// A unit direction along which the surrogate leaves room for a second negative mode.
+    fn doubt(
+        &self,
+        context: Context,
+        centre: usize,
+        spectrum: &Spectrum,
+        measured: &[(Vec<f64>, f64)],
+    ) -> Result<Option<Vec<f64>>> {
+        if self.probes.len() >= MOST_DOUBTS {
+            return Ok(None);
+        }
+        let x = context.x(centre);
+        let walk = (0..context.observations.len()).filter(|index| !self.probes.contains(index));
+        let offsets: Vec<Vec<f64>> = walk.map(|index| context.space.displacement(x, context.x(index))).collect();
+        let reach = offsets.iter().map(|offset| norm(offset)).fold(0.0, f64::max);
+        let least =
+            (UNSEEN_OF_WALK * reach).clamp(UNSEEN * context.settings.probe_step, 2.0 * context.settings.probe_step);
+        // A symmetric search never leaves its mirror plane, so it has seen nothing of the modes that do.
+        let is_off_walk = |direction: &[f64]| offsets.iter().all(|offset| dot(offset, direction).abs() < least);
+        // A probe there mixes the surrogate's modes, but the probe and the change of gradient stay off the plane.
+        let mut off_plane = Vec::new();
+        for (&probe, (along, _)) in self.probes.iter().zip(measured).filter(|(_, (along, _))| is_off_walk(along)) {
+            for mut direction in [along.clone(), difference(context.gradient(probe), context.gradient(centre))] {
+                normalise(&mut direction);
+                extend_basis(&mut off_plane, direction, NEW_PART);
+            }
+        }
+        let is_unseen = |mode: usize| {
+            is_off_walk(spectrum.mode(mode))
+                || off_plane.iter().map(|along| dot(along, spectrum.mode(mode)).powi(2)).sum::<f64>() > SAMPLED
+        };
+        let coverage =
+            |mode: usize| measured.iter().map(|(along, _)| dot(along, spectrum.mode(mode)).powi(2)).sum::<f64>();
+        let margins = margins(context, x, spectrum)?;
+        let is_suspect = |margin: &&Margin| margin.deviations < DOUBTFUL_IF_UNSEEN && is_unseen(margin.mode);
+        let suspects: Vec<usize> = margins.iter().filter(is_suspect).map(|margin| margin.mode).collect();
+        // One call along all of them shows whether the surrogate is wrong about any.
+        if !suspects.is_empty() && suspects.iter().map(|&mode| coverage(mode)).sum::<f64>() < SAMPLED {
+            let mut direction = vec![0.0; context.system().free.len()];
+            suspects.iter().for_each(|&mode| add_scaled(&mut direction, 1.0, spectrum.mode(mode)));
+            normalise(&mut direction);
+            return Ok(Some(direction));
+        }
+        let is_doubtful = |&&Margin { mode, deviations }: &&Margin| {
+            coverage(mode) < COVERED && deviations < if is_unseen(mode) { DOUBTFUL_IF_UNSEEN } else { DOUBTFUL }
+        };
+        Ok(margins.iter().find(is_doubtful).map(|margin| spectrum.mode(margin.mode).to_vec()))
     }
 }
 

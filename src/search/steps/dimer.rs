@@ -76,5 +76,5 @@ pub fn climb(region: &Region, mode: &[f64]) -> Result<(Vec<f64>, Vec<f64>, f64)>
             break;
         }
     }
-    Ok((x, mode, curvature))
+    Ok((region.placed(x)?, mode, curvature))
 }

@@ -7,7 +7,7 @@ use crate::features::pairs::{Pair, Pairs};
 use crate::geometry::elements::is_metal;
 use crate::geometry::system::System;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen};
-use crate::numerics::vector::{normalise, sort_rising};
+use crate::numerics::vector::{add_scaled, normalise, sort_rising};
 use crate::search::context::Context;
 
 /// In bond lengths.
@@ -17,6 +17,9 @@ const HALF_BOND_WIDTH: f64 = 0.2;
 /// The ends of a bond angle are as far apart as a half bond without reacting, and get this fraction of its weight.
 const ACROSS_ANGLE: f64 = 0.1;
 const LEAST_WEIGHT: f64 = 1e-3;
+/// Among an atom's half bonds above this weight, this fraction of their common stretch is discounted.
+const CLEAR_WEIGHT: f64 = 0.25;
+const UNISON_DISCOUNT: f64 = 0.5;
 /// In eV/Å². No mode counts as softer, since the surrogate cannot yet tell.
 const LEAST_STIFFNESS: f64 = 1.0;
 /// A large system's guess looks at no more half-formed bonds than this.
@@ -44,15 +47,30 @@ fn half_bond_weights(system: &System, pairs: &Pairs, x: &[f64]) -> Result<Vec<f6
 /// The gradient of each half-formed bond's length, times the root of its weight, strongest first.
 fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
     let Some(pairs) = context.model.pairs() else { return Ok(Vec::new()) };
-    let weights = half_bond_weights(context.system(), pairs, x)?;
+    let (system, weights) = (context.system(), half_bond_weights(context.system(), pairs, x)?);
     let mut ranked: Vec<usize> = (0..weights.len()).filter(|&f| weights[f] > LEAST_WEIGHT).collect();
     sort_rising(&mut ranked, &|f| -weights[f]);
+    ranked.truncate(MOST_HALF_BONDS);
     let stretch = |&f: &usize| {
-        let (mut gradient, (_, direction)) = (vec![0.0; context.system().free.len()], pairs.pairs[f].measure(x)?);
+        let (mut gradient, (_, direction)) = (vec![0.0; system.free.len()], pairs.pairs[f].measure(x)?);
         pairs.pairs[f].spread(direction.map(|e| e * weights[f].sqrt()), &mut gradient);
         Ok(gradient)
     };
-    ranked.iter().take(MOST_HALF_BONDS).map(stretch).collect()
+    let mut stretches = ranked.iter().map(stretch).collect::<Result<Vec<_>>>()?;
+    // An atom tends to make one bond as it breaks another, so what its half bonds do in unison counts for less.
+    for atom in 0..system.numbers.len() as u32 {
+        let is_own = |&k: &usize| {
+            weights[ranked[k]] > CLEAR_WEIGHT
+                && [pairs.pairs[ranked[k]].first, pairs.pairs[ranked[k]].second].contains(&atom)
+        };
+        let own: Vec<usize> = (0..ranked.len()).filter(is_own).collect();
+        if own.len() > 1 {
+            let mut mean = vec![0.0; system.free.len()];
+            own.iter().for_each(|&k| add_scaled(&mut mean, 1.0 / own.len() as f64, &stretches[k]));
+            own.iter().for_each(|&k| add_scaled(&mut stretches[k], -UNISON_DISCOUNT, &mean));
+        }
+    }
+    Ok(stretches)
 }
 
 /// Up to `count` unit directions, likeliest first. Where no bond is half formed, they are the softest modes.

@@ -5,5 +5,7 @@ pub mod confirm;
 pub mod descend;
 pub mod dimer;
 pub mod guess;
+pub mod order;
+pub mod place;
 pub mod region;
 pub mod spectrum;

@@ -2,9 +2,11 @@
 //!
 //! Its edge is where an atom has moved the radius, a distance has changed too much, or the energy is too uncertain.
 
+use super::place::place;
 use super::spectrum::Spectrum;
 use crate::error::Result;
-use crate::numerics::vector::{add_scaled, difference, distance, dot, largest_magnitude, norm};
+use crate::kernel::external::Roughness;
+use crate::numerics::vector::{add_scaled, difference, distance, dot, largest_magnitude, norm, scaled, sum};
 use crate::search::context::Context;
 use crate::solver::kind::SolverKind;
 
@@ -34,6 +36,17 @@ const GOAL_OF_TOLERANCE: f64 = 0.2;
 const GOAL_OF_FORCE: [f64; 2] = [0.01, 0.3];
 /// The first stride, as a fraction of the radius.
 const FIRST_STRIDE: f64 = 0.4;
+/// Within this many tolerances the tether holds every mode that counts as flat, since their ends are of no interest.
+const ENDING: f64 = 5.0;
+/// A rigid move may take an atom this fraction of the radius from the origin; less on a grid, until its waves matter.
+const RIGID_SHARE: f64 = 0.9;
+const RIGID_SHARE_ON_GRID: f64 = 0.2;
+/// A grid's ripple counts if it is this fraction of the field, and its waves matter under this many times its force.
+const RIPPLE_OVER_FIELD: f64 = 0.5;
+const RIPPLE_FORCES: f64 = 2.0;
+/// The surrogate forgets the waves within a fraction of one. These fractions of their curvature then add to the tether.
+const GRIP_ON_SHAPE: f64 = 0.1;
+const GRIP_ON_PLACE: f64 = 0.4;
 /// How often a step is corrected, each time by at most this fraction of its length.
 const CORRECTIONS: usize = 2;
 const LONGEST_CORRECTION: f64 = 0.3;
@@ -45,6 +58,9 @@ pub struct Region<'a> {
     pub origin: &'a [f64],
     /// The longest move of an atom, in Å.
     pub radius: f64,
+    /// How far from the origin a rigid move may take an atom, and the spring that holds it back.
+    rigid_reach: f64,
+    rigid_tether: f64,
     tilt: Vec<f64>,
     /// A spring to the origin, in eV/Å². It holds the soft directions, which the surrogate knows least.
     tether: f64,
@@ -54,19 +70,39 @@ pub struct Region<'a> {
 }
 
 impl<'a> Region<'a> {
-    pub fn around(context: Context<'a>, index: usize, radius: f64) -> Result<Self> {
+    pub fn around(mut context: Context<'a>, index: usize, radius: f64) -> Result<Self> {
         debug_assert!(radius > 0.0);
+        let (Roughness { ripple, ripple_length, field, .. }, force) =
+            (context.roughness, context.space.largest_atom(context.gradient(index)));
+        context.sees_ripple = force < RIPPLE_FORCES * ripple;
+        let is_on_grid = ripple > RIPPLE_OVER_FIELD * field;
+        let rigid_reach = radius * if is_on_grid && !context.sees_ripple { RIGID_SHARE_ON_GRID } else { RIGID_SHARE };
+        let grip = if is_on_grid && context.sees_ripple { ripple / ripple_length } else { 0.0 };
         let origin = context.x(index);
         let mut tilt = difference(context.gradient(index), &context.model.mean(origin)?.1);
-        context.space.confine(origin, &mut tilt);
-        let force = context.space.largest_atom(context.gradient(index));
-        let tether = TETHER * force * (force / LARGE_FORCE).min(1.0) / radius;
+        if !context.is_placed() {
+            context.space.confine(origin, &mut tilt);
+        }
+        let is_ending = force < ENDING * context.settings.tolerance;
+        let tether = TETHER * force * (force / LARGE_FORCE).min(1.0) / radius
+            + if is_ending { context.min_curvature() } else { 0.0 }
+            + GRIP_ON_SHAPE * grip;
         let mut trusted_deviation = None;
         if context.model.pairs().is_some() && context.model.solver_kind() == SolverKind::Dense {
             let at_origin = context.deviations(&[origin.to_vec()])?[0];
             trusted_deviation = Some((TRUSTED_DEVIATION.powi(2) + ORIGIN_VARIANCES * at_origin.powi(2)).sqrt());
         }
-        Ok(Self { context, origin, radius, tilt, tether, trusted_deviation, distances: context.distances(origin)? })
+        Ok(Self {
+            context,
+            origin,
+            radius,
+            rigid_reach,
+            rigid_tether: GRIP_ON_PLACE * grip,
+            tilt,
+            tether,
+            trusted_deviation,
+            distances: context.distances(origin)?,
+        })
     }
 
     pub fn evaluate(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
@@ -77,7 +113,7 @@ impl<'a> Region<'a> {
 
     /// As `evaluate`, with the tether, which leaves the direction `uphill` free.
     pub fn tethered(&self, x: &[f64], uphill: &[f64]) -> Result<(f64, Vec<f64>)> {
-        let ((energy, mut gradient), displacement) = (self.evaluate(x)?, self.displacement(x));
+        let ((energy, mut gradient), displacement) = (self.evaluate(x)?, self.strain(x));
         add_scaled(&mut gradient, self.tether, &displacement);
         add_scaled(&mut gradient, -self.tether * dot(uphill, &displacement), uphill);
         Ok((energy + 0.5 * self.tether * dot(&displacement, &displacement), gradient))
@@ -92,6 +128,31 @@ impl<'a> Region<'a> {
 
     fn displacement(&self, x: &[f64]) -> Vec<f64> {
         self.context.space.displacement(self.origin, x)
+    }
+
+    /// The displacement, without the rigid part that a field or a grid may have asked for.
+    fn strain(&self, x: &[f64]) -> Vec<f64> {
+        if self.context.is_placed() {
+            scaled(&self.context.space.chord(x, self.origin), -1.0)
+        } else {
+            self.displacement(x)
+        }
+    }
+
+    /// Moves a shape rigidly to where the surrogate is lowest, if that matters.
+    pub fn placed(&self, x: Vec<f64>) -> Result<Vec<f64>> {
+        if !self.context.is_placed() {
+            return Ok(x);
+        }
+        let (bounds, goal) = ((self.origin, self.rigid_reach), GOAL_OF_TOLERANCE * self.context.settings.tolerance);
+        let held = |x: &[f64]| {
+            let ((energy, gradient), displacement) = (self.evaluate(x)?, self.displacement(x));
+            Ok((
+                energy + 0.5 * self.rigid_tether * dot(&displacement, &displacement),
+                sum(&gradient, self.rigid_tether, &displacement),
+            ))
+        };
+        place(self.context.space, held, x, bounds, goal)
     }
 
     /// Zero at the origin and one at the edge.
@@ -158,7 +219,7 @@ impl<'a> Region<'a> {
             let length = norm(&components).max(f64::MIN_POSITIVE);
             next = self.context.space.moved(&next, (limit / length).min(1.0), &spectrum.combine(&components));
         }
-        Ok((self.within_radius(next), at_edge))
+        Ok((self.placed(self.within_radius(next))?, at_edge))
     }
 }
 

@@ -35,7 +35,11 @@ pub struct Spectrum {
 impl Spectrum {
     /// A Krylov subspace grows from `seeds`, so pass the gradient and the mode being followed.
     pub fn at(context: Context, x: &[f64], seeds: &[&[f64]]) -> Result<Self> {
-        let (hessian, map) = (context.model.mean_hessian(x)?, &context.model.kernel()?.map);
+        let (mut hessian, map) = (context.model.mean_hessian(x)?, &context.model.kernel()?.map);
+        if context.is_placed() && !context.sees_ripple {
+            // The external term's features are the last.
+            hessian.second[map.len() - map.dimension()..].fill(0.0);
+        }
         let rigid = context.space.excluded(x);
         let (curvatures, modes) = if map.dimension() <= LARGEST_DENSE {
             all_modes(&hessian, map, &rigid)?
@@ -60,6 +64,10 @@ impl Spectrum {
 
     pub fn len(&self) -> usize {
         self.curvatures.len()
+    }
+
+    pub fn stiffest(&self) -> f64 {
+        largest_magnitude(&self.curvatures)
     }
 
     pub fn is_complete(&self) -> bool {

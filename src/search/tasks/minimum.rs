@@ -5,7 +5,7 @@ use super::saved::Saved;
 use super::task::{Kind, Plan, Stop, Task};
 use crate::error::Result;
 use crate::format::fields::Fields;
-use crate::numerics::vector::{distance, norm};
+use crate::numerics::vector::{distance, dot, norm};
 use crate::search::context::Context;
 use crate::search::steps::descend::descend;
 use crate::search::steps::region::{LEAST_TRUST, Region, TRUST_GROWTH};
@@ -15,6 +15,10 @@ pub const KIND: Kind =
 
 /// The factor on the trust radius after a rise.
 const TRUST_CUT: f64 = 0.5;
+/// The radius that is cut is at most this many times the step that rose.
+const LONGEST_RETRY: f64 = 3.0;
+/// An energy may be off by this many times its noise.
+const NOISE_DEVIATIONS: f64 = 3.0;
 
 #[derive(Clone)]
 pub struct Minimum {
@@ -29,23 +33,32 @@ impl Minimum {
         Self { start, current: None, trust: 1.0 }
     }
 
-    fn weigh(&mut self, context: Context, newest: usize) {
-        let Some(current) = self.current else { return self.current = Some(newest) };
-        let rise = context.energy(newest) - context.energy(current);
+    fn weigh(&mut self, context: Context, newest: usize) -> Result<()> {
+        let Some(current) = self.current.filter(|current| !context.set_aside.contains(current)) else {
+            self.current = Some(newest);
+            return Ok(());
+        };
+        let told = context.energy(newest) - context.energy(current);
+        // The gradients know better than noisy energies.
+        let step = context.space.displacement(context.x(current), context.x(newest));
+        let implied = 0.5 * (dot(context.gradient(current), &step) + dot(context.gradient(newest), &step));
+        let doubt = NOISE_DEVIATIONS * context.energy_noise()?;
+        let rise = implied.clamp(told - doubt, told + doubt);
         let is_gentler = norm(context.gradient(newest)) < norm(context.gradient(current));
         // A rise that is no more than the tolerance allows over such a step is noise.
         let slack = context.settings.tolerance * context.settings.max_step;
-        if rise <= 0.0 || (is_gentler && rise < slack) {
+        // Where the surrogate keeps missing, it is anchored anew at any point that is no worse.
+        let is_taken = rise <= 0.0 || (rise < slack && (is_gentler || self.trust <= LEAST_TRUST));
+        if is_taken {
             self.current = Some(newest);
         }
         let length = distance(context.x(newest), context.x(current)) / context.settings.max_step;
-        self.trust = if context.backed_off {
-            length.min(self.trust).max(LEAST_TRUST)
-        } else if rise <= slack {
-            (TRUST_GROWTH * self.trust).min(1.0)
-        } else {
-            (TRUST_CUT * self.trust).max(LEAST_TRUST)
+        self.trust = match (context.backed_off, is_taken) {
+            (true, _) => length.min(self.trust).max(LEAST_TRUST),
+            (false, true) => (TRUST_GROWTH * self.trust).min(1.0),
+            (false, false) => (TRUST_CUT * self.trust.min(LONGEST_RETRY * length)).max(LEAST_TRUST),
         };
+        Ok(())
     }
 }
 
@@ -56,7 +69,7 @@ impl Task for Minimum {
 
     fn plan(&mut self, context: Context) -> Result<Plan> {
         if let Some(&newest) = context.answers.first() {
-            self.weigh(context, newest);
+            self.weigh(context, newest)?;
         }
         let Some(current) = self.current else { return Ok(Plan::one(self.start.clone())) };
         if context.is_stationary(current) {

@@ -6,4 +6,5 @@ pub mod list;
 pub mod minimum;
 pub mod saddle;
 pub mod saved;
+mod setback;
 pub mod task;

@@ -4,13 +4,14 @@
 //! from the start. It stops on a confirmed saddle, above `max_energy`, or after `max_attempts`.
 
 use super::saved::{Saved, checked_count, checked_observations};
-use super::task::{Answer, Kind, Plan, Stop, Task, mode_answer};
+use super::setback::Setback;
+use super::task::{Answer, Kind, Plan, Stop, Task, mode_answer, order_answer};
 use crate::error::Result;
 use crate::format::envelope::require;
 use crate::format::fields::Fields;
 use crate::format::v1;
 use crate::geometry::contacts::fragment_count;
-use crate::numerics::vector::{argmax, distance, dot, normalise, scaled};
+use crate::numerics::vector::{argmax, distance, dot, norm, normalise, scaled};
 use crate::search::context::Context;
 use crate::search::steps::climb::{climb, continuation};
 use crate::search::steps::confirm::{Confirmation, Verdict};
@@ -24,7 +25,7 @@ pub const KIND: Kind = Kind {
     tag: "Saddle",
     is_local: true,
     options: &["method", "min_curvature", "max_energy", "max_attempts", "order_probes"],
-    results: &["curvature", "barrier", "attempts"],
+    results: &["curvature", "second_curvature", "order_margin", "barrier", "attempts"],
     arrays: &["mode"],
     load,
 };
@@ -61,6 +62,10 @@ pub struct Saddle {
     /// Steps in this attempt, and how many of the latest saw no real negative curvature.
     steps: usize,
     flat_steps: usize,
+    /// The energy that the surrogate predicted for the last step of the walk.
+    expected: Option<f64>,
+    /// How the first attempt ended.
+    setback: Setback,
 }
 
 /// In eV: eOn's ceiling above a minimum, and the rise above a guess that ends an attempt.
@@ -68,6 +73,13 @@ const DEFAULT_CEILING: f64 = 20.0;
 const HOPELESS_RISE: f64 = 6.0;
 /// Probing ends when the surrogate's mode overlaps the one probed by this much.
 const AGREEMENT: f64 = 0.7;
+/// A negative curvature under this fraction of `min_curvature` is no sign of a saddle.
+const FAINT: f64 = 0.1;
+/// A step is taken back if its energy was mispredicted by this many eV and the force grew by this factor. The next may
+/// be this fraction as long.
+const BLUNDER_ENERGY: f64 = 0.3;
+const BLUNDER_FORCE: f64 = 2.0;
+const BLUNDER_CUT: f64 = 0.7;
 const MOST_PROBES: usize = 4;
 const MOST_FLAT_STEPS: usize = 25;
 /// How far a search steps off a dead end, as a fraction of `max_step`.
@@ -96,11 +108,13 @@ impl Saddle {
             attempt: 0,
             steps: 0,
             flat_steps: 0,
+            expected: None,
+            setback: Setback::default(),
         }
     }
 
     fn begin_attempt(&mut self, context: Context, origin: usize) -> Result<Plan> {
-        (self.current, self.curvature) = (Some(origin), None);
+        (self.current, self.curvature, self.expected) = (Some(origin), None, None);
         (self.steps, self.flat_steps, self.trust) = (0, 0, 1.0);
         let x = context.x(origin);
         if self.attempt == 0 && !self.direction.is_empty() {
@@ -166,21 +180,30 @@ impl Saddle {
         let is_too_high = ceiling.is_none()
             && system.has_atoms()
             && self.floor.is_some_and(|floor| context.energy(current) > floor + HOPELESS_RISE);
-        if has_come_apart
-            || is_too_high
-            || self.flat_steps > MOST_FLAT_STEPS
-            || self.steps > self.most_steps(system.free.len())
-        {
-            return self.retry(context);
+        let is_lost = self.flat_steps > MOST_FLAT_STEPS || self.steps > self.most_steps(system.free.len());
+        let setbacks =
+            [(has_come_apart, Setback::CameApart), (is_too_high, Setback::TooHigh), (is_lost, Setback::NoWayUp)];
+        if let Some((_, setback)) = setbacks.into_iter().find(|(has_happened, _)| *has_happened) {
+            return self.retry(context, setback);
         }
         if context.is_stationary(current) {
             return self.confirm(context, current, Confirmation::default());
         }
         let region = Region::around(context, current, self.trust * settings.max_step)?;
         let arrival = climb(&region, &self.mode)?;
-        self.flat_steps = if arrival.curvature < -settings.min_curvature { 0 } else { self.flat_steps + 1 };
+        self.flat_steps = if arrival.curvature < -context.min_curvature() { 0 } else { self.flat_steps + 1 };
         (self.mode, self.curvature, self.steps) = (arrival.mode, Some(arrival.curvature), self.steps + 1);
+        self.expected = Some(context.energy(current) + region.evaluate(&arrival.x)?.0 - region.evaluate(x)?.0);
         Ok(Plan::one(arrival.x))
+    }
+
+    /// Whether a step from a place of negative curvature went so far wrong that the walk should not go on from it.
+    fn has_blundered(&self, context: Context, from: usize, to: usize) -> bool {
+        let force = |index: usize| norm(context.gradient(index));
+        let miss = self.expected.map_or(0.0, |expected| context.energy(to) - expected);
+        context.system().has_atoms()
+            && miss.abs() > BLUNDER_ENERGY * context.firmness()
+            && force(to) > BLUNDER_FORCE * force(from)
     }
 
     fn most_steps(&self, dimension: usize) -> usize {
@@ -189,14 +212,17 @@ impl Saddle {
 
     fn confirm(&mut self, context: Context, current: usize, confirmation: Confirmation) -> Result<Plan> {
         let verdict = confirmation.judge(context, current, &self.mode, true)?;
-        self.stage = Stage::Confirm(confirmation);
+        (self.stage, self.expected) = (Stage::Confirm(confirmation), None);
         match verdict {
             Verdict::Probe(x) => Ok(Plan::one(x)),
             Verdict::Saddle { mode, curvature } => {
                 (self.mode, self.curvature) = (mode, Some(curvature));
                 Ok(Plan::Stop(Stop::Converged))
             }
-            Verdict::NoNegativeCurvature => self.retry(context),
+            Verdict::NoNegativeCurvature(lowest) => {
+                self.retry(context, Setback::of_curvature(lowest, Setback::NoWayUp))
+            }
+            Verdict::TwinBend => self.retry(context, Setback::TwinBend),
             Verdict::Ridge { mode, downhill } => {
                 (self.mode, self.stage, self.steps) = (mode, Stage::Walk, self.steps + 1);
                 let side = -(1.0_f64.copysign(dot(&downhill, context.gradient(current))));
@@ -208,9 +234,36 @@ impl Saddle {
         }
     }
 
-    fn retry(&mut self, context: Context) -> Result<Plan> {
+    /// Takes the newest observation in place of one that has proved wrong, and predicts a wrong floor.
+    fn leave_outliers(&mut self, context: Context, newest: Option<usize>) {
+        let base = self.minimum.as_ref().unwrap_or(&self.start);
+        if let Some(&wrong) = context.set_aside.iter().find(|&&index| context.x(index) == &base[..]) {
+            self.floor = Some(context.energy(wrong));
+        }
+        for held in [&mut self.origin, &mut self.current] {
+            if held.is_some_and(|index| context.set_aside.contains(&index)) {
+                *held = held.and_then(|index| context.nearest(context.x(index))).map(|(index, _)| index).or(newest);
+            }
+        }
+    }
+
+    fn retry(&mut self, context: Context, setback: Setback) -> Result<Plan> {
+        let is_at_guess = |&index: &usize| {
+            context.space.largest_atom(&context.space.chord(&self.start, context.x(index))) < context.settings.max_step
+        };
+        // The host's guess was of that very point, or two ways have led to it.
+        let is_meant = self.attempt == 0 && self.minimum.is_none() && self.current.as_ref().is_some_and(is_at_guess);
+        let is_dead_end = match setback {
+            Setback::TooSoft(curvature) => is_meant && curvature < -FAINT * context.min_curvature(),
+            Setback::TwinBend => is_meant || self.setback == setback,
+            _ => false,
+        };
+        // What went wrong first says most about the guess.
+        if self.attempt == 0 || setback == Setback::TwinBend {
+            self.setback = setback;
+        }
         match self.origin {
-            Some(origin) if self.attempt + 1 < context.settings.max_attempts => {
+            Some(origin) if self.attempt + 1 < context.settings.max_attempts && !is_dead_end => {
                 self.attempt += 1;
                 self.begin_attempt(context, origin)
             }
@@ -226,6 +279,7 @@ impl Task for Saddle {
 
     fn plan(&mut self, context: Context) -> Result<Plan> {
         let newest = context.answers.first().copied();
+        self.leave_outliers(context, newest);
         match (&mut self.stage, newest, self.current) {
             (Stage::Minimum, None, _) => Ok(Plan::one(self.minimum.clone().unwrap_or_else(|| self.start.clone()))),
             (Stage::Minimum, Some(newest), _) => {
@@ -247,6 +301,12 @@ impl Task for Saddle {
             (Stage::Confirm(_), _, Some(current)) | (Stage::Walk, None, Some(current)) => self.walk(context, current),
             (Stage::Walk, Some(newest), Some(current)) => {
                 let length = distance(context.x(newest), context.x(current)) / context.settings.max_step;
+                if self.has_blundered(context, current, newest) {
+                    let reach =
+                        context.space.largest_atom(&context.space.displacement(context.x(current), context.x(newest)));
+                    self.trust = (BLUNDER_CUT * reach / context.settings.max_step).clamp(LEAST_TRUST, 1.0);
+                    return self.walk(context, current);
+                }
                 self.trust = if context.backed_off {
                     length.min(self.trust).max(LEAST_TRUST)
                 } else {
@@ -276,8 +336,13 @@ impl Task for Saddle {
             "barrier" => self.minimum.as_ref().and(self.floor).map(|floor| {
                 Answer::Real(self.current.map_or(0.0, |current| context.energy(current) - floor), Dimension::Energy)
             }),
+            "second_curvature" | "order_margin" => order_answer(name, context, self.current, &self.mode)?,
             _ => mode_answer(name, &self.mode, self.curvature),
         })
+    }
+
+    fn why_no_saddle(&self, context: Context) -> String {
+        self.setback.advice(context)
     }
 
     fn save(&self) -> Fields {
@@ -288,7 +353,8 @@ impl Task for Saddle {
             Stage::Walk => v1::Stage::Walk,
             Stage::Confirm(Confirmation { probes }) => v1::Stage::Confirm(v1::Confirmation { probes }),
         };
-        Fields::new()
+        self.setback
+            .saved_in(Fields::new())
             .with("start", &self.start)
             .with("direction", &self.direction)
             .with("minimum", &self.minimum)
@@ -302,6 +368,7 @@ impl Task for Saddle {
             .with("attempt", self.attempt)
             .with("steps", self.steps)
             .with("flat_steps", self.flat_steps)
+            .with("expected", self.expected)
     }
 }
 
@@ -329,6 +396,8 @@ fn load(saved: Saved) -> Result<Box<dyn Task>> {
         attempt: saved.count("attempt")?,
         steps: saved.count("steps")?,
         flat_steps: saved.count("flat_steps")?,
+        expected: saved.fields.get_or_default("expected")?,
+        setback: Setback::load(saved.fields)?,
     };
     // A lone atom has no mode, and its search stops at the start.
     require(matches!(saddle.stage, Stage::Minimum | Stage::Start) || !saddle.mode.is_empty(), "the mode")?;

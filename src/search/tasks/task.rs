@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::format::fields::Fields;
 use crate::model::handle::Model;
 use crate::search::context::Context;
+use crate::search::steps::order::second_mode;
 use crate::units::Dimension;
 use serde::{Deserialize, Serialize};
 
@@ -53,6 +54,7 @@ impl Plan {
 /// A result by name, in eV and Å. The driver converts it for the host.
 pub enum Answer {
     Count(usize),
+    Text(&'static str),
     Real(f64, Dimension),
     Reals(Vec<f64>, Dimension),
     /// Each over the free coordinates.
@@ -112,6 +114,11 @@ pub trait Task: Duplicate + Send + Sync {
         Ok(None)
     }
 
+    /// The cause and the remedy, in one sentence, after it has stopped with `NoSaddle`.
+    fn why_no_saddle(&self, _context: Context) -> String {
+        "no saddle was found; start nearer to one".into()
+    }
+
     /// Refuses an option of its own that comes too late.
     fn check_option(&self, _name: &str) -> Result<()> {
         Ok(())
@@ -146,4 +153,14 @@ pub fn mode_answer(name: &str, mode: &[f64], curvature: Option<f64>) -> Option<A
         "curvature" => Some(Answer::Real(curvature, Dimension::Curvature)),
         _ => None,
     })
+}
+
+/// The results `second_curvature` and `order_margin` at an observation. With only one mode both are infinite.
+pub fn order_answer(name: &str, context: Context, at: Option<usize>, mode: &[f64]) -> Result<Option<Answer>> {
+    let Some(index) = at else { return Ok(None) };
+    let (curvature, margin) = second_mode(context, context.x(index), mode)?.unwrap_or((f64::INFINITY, f64::INFINITY));
+    Ok(Some(match name {
+        "second_curvature" => Answer::Real(curvature, Dimension::Curvature),
+        _ => Answer::Real(margin, Dimension::None),
+    }))
 }

@@ -1,9 +1,15 @@
 //! The climbing-image band.
 
+mod crowding;
+mod explore;
+mod finish;
 mod frontier;
 mod interpolate;
 pub mod plan;
 mod relax;
+mod restraints;
 mod results;
 pub mod state;
+mod strict;
+mod summit;
 mod tangent;

@@ -1,24 +1,25 @@
 //! Relaxes a climbing-image band (Henkelman, Uberuaga and Jónsson, J. Chem. Phys. 113, 9901, 2000) on the surrogate.
 //!
 //! Each image takes damped Newton steps across the path, on a Hessian that several sweeps share. In place of springs it
-//! slides to even out the spacing, and the top climbs once it is near the path. An image rests at the frontier, or
-//! when it has travelled too far. It ends when no moving image has a force above the goal, or after its rounds.
+//! slides to even out the spacing, and the top climbs once it is near the path. An image rests at the frontier, at
+//! its restraints, or when it has travelled too far.
+//! It ends when no moving image has a force above the goal, or after its rounds.
 
+use super::crowding::{Crowding, features_of};
 use super::frontier::Frontier;
 use super::tangent::Neighbourhood;
 use crate::error::{Error, Result, TINY};
-use crate::numerics::vector::{add_scaled, argmax, distance, dot, largest_magnitude, norm, scale, scaled, sum};
+use crate::numerics::vector::{add_scaled, argmax, distance, dot, norm, scale, scaled, sum};
 use crate::search::context::Context;
 use crate::search::steps::spectrum::Spectrum;
 
+/// Sets of Hessians per relaxation.
+pub const ROUNDS: usize = 4;
 const SWEEPS_PER_HESSIAN: usize = 8;
 /// As fractions of `max_step`: how far an atom moves in one relaxation, the longest step, and a step that is at rest.
-const TRAVEL: f64 = 0.4;
+const TRAVEL: f64 = 0.6;
 const LONGEST_STEP: f64 = 0.25;
 const RESTING_STEP: f64 = 0.05;
-/// In bond lengths; triple bonds are near 0.78. A pair may also be this factor tighter than the ends' tightest.
-const SHORTEST_BOND: f64 = 0.72;
-const TIGHTER_THAN_ENDS: f64 = 1.1;
 /// In eV/Å: the force across the path below which the top may climb.
 const SETTLED_FORCE: f64 = 1.5;
 /// The top follows the lowest mode if that overlaps the tangent by this much.
@@ -28,22 +29,13 @@ const LONGEST_CLIMB: f64 = 0.25;
 /// A step's own length adds this fraction of the stiffness that would bound it.
 const SELF_DAMPING: f64 = 0.3;
 /// How much an Å of plain movement counts in the spacing of images, beside the change in features.
-const CARTESIAN_WEIGHT: f64 = 0.1;
-/// Summits are level if they differ by less than this many eV, or this fraction of the barrier.
-const LEVEL: f64 = 0.1;
-const LEVEL_FRACTION: f64 = 0.05;
-/// Where between two images a summit is looked for.
-const BETWEEN: [f64; 7] = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8];
+const CARTESIAN_WEIGHT: f64 = 0.2;
+/// A gap at the top counts for this fraction more than one at the bottom, so images gather there.
+const CROWDING_AT_TOP: f64 = 1.0;
 /// Factors on an image's steps when it turns back and when it does not, and their least product.
 const DAMPING_CUT: f64 = 0.6;
 const DAMPING_GROWTH: f64 = 1.2;
 const LEAST_DAMPING: f64 = 0.1;
-
-/// Each pair's bond length over its distance.
-fn features_of(context: Context, x: &[f64]) -> Result<Vec<f64>> {
-    let bond_lengths = context.model.pairs().into_iter().flat_map(|pairs| &pairs.bond_lengths);
-    Ok(context.distances(x)?.iter().zip(bond_lengths).map(|(r, bond)| bond / r).collect())
-}
 
 /// An image that moves in this round.
 struct Mover {
@@ -53,22 +45,37 @@ struct Mover {
     travelled: f64,
 }
 
+#[derive(Clone)]
 pub struct Relaxation<'a> {
-    context: Context<'a>,
+    pub context: Context<'a>,
     pub images: Vec<Vec<f64>>,
     pub energies: Vec<f64>,
-    gradients: Vec<Vec<f64>>,
+    pub gradients: Vec<Vec<f64>>,
     /// Unscaled features, in which images are spread evenly.
     features: Vec<Vec<f64>>,
+    crowding: Crowding,
     pub top: usize,
+    /// Images that stay where they are, and whether the others even out their spacing.
+    pub held: Vec<usize>,
+    pub slides: bool,
 }
 
 impl<'a> Relaxation<'a> {
     pub fn new(context: Context<'a>, images: Vec<Vec<f64>>) -> Result<Self> {
         let count = images.len();
         let empty = vec![Vec::new(); count];
-        let mut band =
-            Self { context, images, energies: vec![0.0; count], gradients: empty.clone(), features: empty, top: 1 };
+        let crowding = Crowding::new(context, &images)?;
+        let mut band = Self {
+            context,
+            images,
+            energies: vec![0.0; count],
+            gradients: empty.clone(),
+            features: empty,
+            crowding,
+            top: 1,
+            held: Vec::new(),
+            slides: true,
+        };
         (0..count).try_for_each(|i| band.refresh(i))?;
         band.top = band.highest();
         Ok(band)
@@ -80,15 +87,10 @@ impl<'a> Relaxation<'a> {
         Ok(())
     }
 
-    /// Moves an image, unless that would push two atoms further into each other than any bond does.
+    /// Moves an image, unless that would crush two atoms together.
     pub fn place(&mut self, i: usize, x: Vec<f64>) -> Result<bool> {
-        let closest = |features: &[f64]| largest_magnitude(features);
-        let allowed = [0, self.images.len() - 1]
-            .map(|end| TIGHTER_THAN_ENDS * closest(&self.features[end]))
-            .into_iter()
-            .fold(1.0 / SHORTEST_BOND, f64::max);
         match features_of(self.context, &x) {
-            Ok(features) if closest(&features) <= allowed.max(closest(&self.features[i])) => {
+            Ok(features) if self.crowding.allows(&features, &self.features[i]) => {
                 (self.energies[i], self.gradients[i]) = self.context.model.mean(&x)?;
                 (self.images[i], self.features[i]) = (x, features);
                 Ok(true)
@@ -108,39 +110,10 @@ impl<'a> Relaxation<'a> {
 
     /// Mostly the change of bonding, so that images gather where the reaction happens.
     fn spacing(&self, i: usize, j: usize, chord: &[f64]) -> f64 {
+        let (lowest, highest) = (self.energies.iter().copied().fold(f64::MAX, f64::min), self.energies[self.top]);
+        let height = ((0.5 * (self.energies[i] + self.energies[j]) - lowest) / (highest - lowest).max(TINY)).min(1.0);
         distance(&self.features[i], &self.features[j]).hypot(CARTESIAN_WEIGHT * norm(chord))
-    }
-
-    /// The highest point between two images by cubic interpolation, as (first image, fraction, energy).
-    pub fn hidden_summit(&self) -> Option<(usize, f64, f64)> {
-        let summit = |i: usize| {
-            let start = dot(&self.gradients[i], &self.context.space.chord(&self.images[i], &self.images[i + 1]));
-            let end = -dot(&self.gradients[i + 1], &self.context.space.chord(&self.images[i + 1], &self.images[i]));
-            let rise = self.energies[i + 1] - self.energies[i];
-            let height =
-                move |t: f64| t * (start + t * (3.0 * rise - 2.0 * start - end + t * (start + end - 2.0 * rise)));
-            BETWEEN.map(|t| (i, t, self.energies[i] + height(t)))
-        };
-        (0..self.images.len() - 1).flat_map(summit).max_by(|a, b| a.2.total_cmp(&b.2))
-    }
-
-    /// The highest energy along the band, between images too.
-    pub fn summit(&self) -> f64 {
-        self.hidden_summit().map_or(f64::MIN, |summit| summit.2).max(self.energies[self.highest()])
-    }
-
-    /// Summits this close, in eV, are level.
-    pub fn margin(&self) -> f64 {
-        let barrier = self.energies[self.highest()] - self.energies[0].min(self.energies[self.images.len() - 1]);
-        (LEVEL_FRACTION * barrier).max(LEVEL)
-    }
-
-    pub fn between(&self, i: usize, fraction: f64) -> Vec<f64> {
-        self.context.space.moved(
-            &self.images[i],
-            fraction,
-            &self.context.space.chord(&self.images[i], &self.images[i + 1]),
-        )
+            * (1.0 + CROWDING_AT_TOP * height)
     }
 
     /// The step of one image, and the force that it has yet to lose.
@@ -165,7 +138,7 @@ impl<'a> Relaxation<'a> {
             let stiffness = bulge.abs() / (0.5 * (behind + ahead)).powi(2);
             let limit = LONGEST_CLIMB * upwind;
             add_scaled(&mut step, (0.5 * slope / stiffness.max(TINY)).clamp(-limit, limit), &around.tangent);
-        } else {
+        } else if self.slides {
             let (back, front) = (self.spacing(i, i - 1, &around.behind), self.spacing(i, i + 1, &around.ahead));
             let imbalance = (front - back) / (front + back).max(TINY);
             add_scaled(&mut step, 0.5 * imbalance * if imbalance > 0.0 { ahead } else { behind }, &around.tangent);
@@ -185,12 +158,18 @@ impl<'a> Relaxation<'a> {
             && (self.features[i].is_empty() || force_across() < SETTLED_FORCE)
     }
 
-    fn movers(&self, frontier: &Frontier, began: &[Vec<f64>], pinned: Option<usize>) -> Result<Vec<Mover>> {
+    fn movers(
+        &self,
+        frontier: &Frontier,
+        began: &[Vec<f64>],
+        doubts: &[f64],
+        pinned: Option<usize>,
+    ) -> Result<Vec<Mover>> {
         let (context, mut movers) = (self.context, Vec::new());
-        for image in (1..self.images.len() - 1).filter(|&image| Some(image) != pinned) {
+        for image in (1..self.images.len() - 1).filter(|&image| Some(image) != pinned && !self.held.contains(&image)) {
             let x = &self.images[image];
             let moved = context.space.largest_atom(&context.space.chord(x, &began[image]));
-            if frontier.remoteness(x)? <= 1.0 && moved < TRAVEL * context.settings.max_step {
+            if doubts[image] < 1.0 && frontier.remoteness(x)? <= 1.0 && moved < TRAVEL * context.settings.max_step {
                 let seeds = [&self.gradients[image][..], &self.neighbourhood(image).tangent];
                 movers.push(Mover { image, spectrum: Spectrum::at(context, x, &seeds)?, travelled: 0.0 });
             }
@@ -201,12 +180,19 @@ impl<'a> Relaxation<'a> {
     /// Relaxes until no force exceeds `goal` eV/Å, for up to `rounds` sets of Hessians. `pinned` stays where it is.
     pub fn run(&mut self, frontier: &Frontier, pinned: Option<usize>, goal: f64, rounds: usize) -> Result<()> {
         let (space, max_step, began) = (self.context.space, self.context.settings.max_step, self.images.clone());
+        let (floors, mut doubts) = (self.floors(), self.doubts()?);
         let mut damping = vec![1.0_f64; self.images.len()];
         let mut last_steps = vec![vec![0.0; space.system.free.len()]; self.images.len()];
         for round in 0..rounds {
             self.top = pinned.unwrap_or(self.highest());
+            if self.slides && round == 0 {
+                self.untangle()?;
+            }
             let ceiling = self.summit() + 0.5 * self.margin();
-            let mut movers = self.movers(frontier, &began, pinned)?;
+            let (mut movers, before) = (self.movers(frontier, &began, &doubts, pinned)?, self.images.clone());
+            if movers.is_empty() {
+                break;
+            }
             for _ in 0..SWEEPS_PER_HESSIAN {
                 let (mut worst, mut longest) = (0.0_f64, 0.0_f64);
                 for mover in movers.iter_mut().filter(|mover| mover.travelled < max_step) {
@@ -214,7 +200,8 @@ impl<'a> Relaxation<'a> {
                     let (step, force) = self.step(i, &mover.spectrum, round > 0 && self.may_climb(i, ceiling));
                     let factor = if dot(&step, &last_steps[i]) < 0.0 { DAMPING_CUT } else { DAMPING_GROWTH };
                     damping[i] = (factor * damping[i]).clamp(LEAST_DAMPING, 1.0);
-                    let has_moved = self.place(i, space.moved(&self.images[i], damping[i], &step))?;
+                    let has_moved = self.place(i, space.moved(&self.images[i], damping[i], &step))?
+                        && self.energies[i] >= floors[i];
                     mover.travelled += if has_moved { damping[i] * norm(&step) } else { f64::INFINITY };
                     (worst, longest) = (worst.max(force), longest.max(norm(&step)));
                     last_steps[i] = step;
@@ -222,9 +209,10 @@ impl<'a> Relaxation<'a> {
                 let is_at_rest =
                     longest < RESTING_STEP * max_step && movers.iter().all(|mover| mover.travelled < max_step);
                 if round > 0 && worst <= goal && is_at_rest {
-                    return Ok(());
+                    return self.draw_back(&before, &doubts).map(|_| ());
                 }
             }
+            doubts = self.draw_back(&before, &doubts)?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::state::Band;
 use crate::error::Result;
 use crate::search::context::Context;
-use crate::search::tasks::task::{Answer, mode_answer};
+use crate::search::tasks::task::{Answer, mode_answer, order_answer};
 use crate::units::Dimension;
 
 fn energy_and_gradient(context: Context, x: &[f64]) -> Result<(f64, Vec<f64>)> {
@@ -23,6 +23,9 @@ impl Band {
                 let top = self.top_observation.map_or(&self.images[self.top][..], |top| context.x(top));
                 let barrier = energy_and_gradient(context, top)?.0 - energy_and_gradient(context, &self.images[0])?.0;
                 Answer::Real(barrier, Dimension::Energy)
+            }
+            "second_curvature" | "order_margin" => {
+                return order_answer(name, context, self.top_observation, &self.mode);
             }
             "path" => Answer::Geometries(self.images.clone()),
             "path_energies" => Answer::Reals(values()?.0, Dimension::Energy),

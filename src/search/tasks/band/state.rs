@@ -12,7 +12,8 @@ use crate::numerics::vector::{difference, distance, largest_magnitude};
 use crate::options::search::MOST_IMAGES;
 use crate::search::context::Context;
 use crate::search::steps::confirm::Confirmation;
-use crate::search::tasks::saved::{Saved, checked_geometries, checked_observations};
+use crate::search::tasks::saved::{Saved, checked_count, checked_geometries, checked_observations};
+use crate::search::tasks::setback::Setback;
 
 /// In bond lengths: an inner image with closer atoms is repaired, and an end is refused.
 const CRUSHED_IMAGE: f64 = 0.55;
@@ -39,6 +40,11 @@ pub struct Band {
     pub is_confirmed: bool,
     /// Stationary tops that turned out to have no negative curvature.
     pub false_tops: usize,
+    /// What was wrong with the last of them.
+    pub setback: Setback,
+    /// How often an image has been moved onto a hidden summit, and the band has gone back to an earlier one.
+    pub exposures: usize,
+    pub retreats: usize,
     pub mode: Vec<f64>,
     pub curvature: Option<f64>,
 }
@@ -71,6 +77,9 @@ impl Band {
             confirmation: None,
             is_confirmed: false,
             false_tops: 0,
+            setback: Setback::default(),
+            exposures: 0,
+            retreats: 0,
             mode: Vec::new(),
             curvature: None,
         })
@@ -103,7 +112,8 @@ impl Band {
 
     pub fn fields(&self) -> Fields {
         let confirmation = self.confirmation.clone().map(|Confirmation { probes }| v1::Confirmation { probes });
-        Fields::new()
+        self.setback
+            .saved_in(Fields::new())
             .with("images", &self.images)
             .with("fallbacks", &self.fallbacks)
             .with("ends", &self.ends)
@@ -113,6 +123,8 @@ impl Band {
             .with("confirmation", confirmation)
             .with("is_confirmed", self.is_confirmed)
             .with("false_tops", self.false_tops)
+            .with("exposures", self.exposures)
+            .with("retreats", self.retreats)
             .with("mode", &self.mode)
             .with("curvature", self.curvature)
     }
@@ -132,6 +144,9 @@ impl Band {
             confirmation: probes.map(|probes| Confirmation { probes }),
             is_confirmed: fields.get("is_confirmed")?,
             false_tops: saved.count("false_tops")?,
+            setback: Setback::load(fields)?,
+            exposures: checked_count(fields.get_or_default("exposures")?)?,
+            retreats: checked_count(fields.get_or_default("retreats")?)?,
             mode: saved.direction("mode")?,
             curvature: fields.get("curvature")?,
         };

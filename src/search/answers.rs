@@ -1,0 +1,113 @@
+//! Takes the host's answers: tests them against each other, and backs off from those that fail or are wrong.
+
+use super::flaws::consistency::{self, Consistency, Evidence};
+use super::state::{Request, State};
+use crate::error::Result;
+use crate::numerics::vector::{argmax, norm};
+use crate::solver::observation::Observation;
+
+/// If no step has tested energies against gradients after this many calls, one is made to.
+const CALLS_BEFORE_CHECK: usize = 25;
+/// As fractions of `probe_step`: the step that tests energies, and the stir of a start that failed.
+const CHECKING_STEP: f64 = 1.0 / 3.0;
+const STIR: f64 = 0.2;
+/// As a fraction of `max_step`: the longest step over which energies are compared with gradients.
+const LONGEST_COMPARED: f64 = 1.5;
+/// Steps that test a suspicion, before it is put down to noise.
+const MOST_CHECKS: usize = 3;
+
+impl State {
+    /// Moves a request halfway to the nearest good geometry, or stirs it if it is a starting point.
+    pub fn back_off(&mut self, request: usize) {
+        let (context, x) = (self.context(), &self.requests[request].x);
+        let space = context.space;
+        let mut random = context.random(self.failures + self.surrogate.set_aside.len());
+        let mut retreat = match context.nearest(x).filter(|_| !self.task.is_starting()) {
+            Some((good, _)) => space.moved(x, 0.5, &space.chord(x, context.x(good))),
+            None => space.moved(x, STIR * self.settings.probe_step, &random.normals(space.system.free.len())),
+        };
+        self.task.confine(&mut retreat);
+        let request = &mut self.requests[request];
+        (request.x, request.answer, request.failures) = (retreat, None, request.failures + 1);
+    }
+
+    /// A step that tests energies against gradients, if one is due.
+    pub fn checking_request(&self) -> Option<Request> {
+        let (history, context) = (&self.history, self.context());
+        let index = match self.consistency {
+            _ if !self.is_checking() => None,
+            Consistency::Suspect(index) => Some(index),
+            Consistency::Unknown if history.len() >= CALLS_BEFORE_CHECK => {
+                argmax(history.iter().map(|&index| norm(context.gradient(index)))).map(|i| history[i])
+            }
+            _ => None,
+        }?;
+        let length = CHECKING_STEP * self.settings.probe_step;
+        let x = consistency::deciding_point(context.space, &context.observations[index], length);
+        Some(Request { x, answer: None, failures: 0, checks: Some(index) })
+    }
+
+    fn is_checking(&self) -> bool {
+        self.settings.check_consistency && self.task.kind().is_local
+    }
+
+    /// Takes the answer to a request, unless it proves energies and gradients to be at odds.
+    pub fn accept(&mut self, request: usize, observation: Observation) -> Result<()> {
+        debug_assert!(self.requests[request].answer.is_none() && observation.is_complete());
+        let consistency = self.consistency_after(request, &observation)?;
+        let answer = self.surrogate.push(observation)?;
+        self.history.push(answer);
+        (self.consistency, self.requests[request].answer) = (consistency, Some(answer));
+        // While a mistake in the units is suspected, any two observations may clash.
+        if self.is_checking() && !matches!(consistency, Consistency::Suspect(_)) {
+            self.surrogate.screen()?;
+            for request in 0..self.requests.len() {
+                let Request { answer, checks, .. } = self.requests[request];
+                if checks.is_none() && answer.is_some_and(|answer| self.surrogate.set_aside.contains(&answer)) {
+                    self.back_off(request);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// What the step from the nearest of the first `count` observations says, with that one's index.
+    fn evidence(&self, count: usize, new: &Observation) -> Option<(usize, Evidence)> {
+        let mut context = self.context();
+        context.observations = &context.observations[..count];
+        let (space, reach) = (context.space, LONGEST_COMPARED * self.settings.max_step);
+        let (index, _) = context.nearest(&new.x).filter(|&(_, gap)| gap < reach * space.step_growth())?;
+        if space.largest_atom(&space.displacement(context.x(index), &new.x)) > reach {
+            return None;
+        }
+        Some((index, Evidence::of(context.space, &context.observations[index], new)?))
+    }
+
+    fn consistency_after(&self, request: usize, new: &Observation) -> Result<Consistency> {
+        let observations = self.surrogate.observations();
+        if let Some(index) = self.requests[request].checks {
+            let step = Evidence::of(self.surrogate.space(), &observations[index], new);
+            let Some(step) = step.filter(|step| self.is_checking() && !step.is_sound()) else {
+                return Ok(Consistency::Verified);
+            };
+            let earlier = self.history.iter().rev().filter_map(|&index| self.evidence(index, &observations[index]));
+            let earlier: Vec<Evidence> = earlier.map(|(_, evidence)| evidence).collect();
+            consistency::decide(step, &earlier)?;
+            let is_borne_out = earlier.first().is_none_or(|other| step.is_like(*other));
+            let checks = self.requests.iter().filter(|request| request.checks.is_some()).count();
+            return Ok(if checks < MOST_CHECKS && (is_borne_out || step.names_a_mistake()) {
+                Consistency::Suspect(observations.len())
+            } else {
+                Consistency::Verified
+            });
+        }
+        Ok(match (self.consistency, self.evidence(observations.len(), new)) {
+            (Consistency::Unknown, Some((_, step))) if step.is_sound() => Consistency::Verified,
+            (Consistency::Unknown, Some((index, _))) => {
+                let is_steeper = norm(&new.gradient) > norm(&observations[index].gradient);
+                Consistency::Suspect(if is_steeper { observations.len() } else { index })
+            }
+            (unchanged, _) => unchanged,
+        })
+    }
+}

@@ -1,0 +1,92 @@
+//! Finds observations of atoms that contradict their neighbours, as an unconverged SCF's do.
+//!
+//! Two observations clash if no smooth surface of chemical stiffness could pass through both. The one with the most
+//! clashes, less the neighbours that vouch for it, is set aside, until none is left with more against it than for it.
+//! Of two that have only each other, the newer goes; a third then settles the matter, either way.
+
+use super::trapezoid::Comparison;
+use crate::geometry::space::Space;
+use crate::numerics::vector::norm;
+use crate::solver::observation::Observation;
+
+/// How many of the latest observations are judged. Earlier verdicts stand.
+const WINDOW: usize = 30;
+/// In Å: atoms that move further may cross anything on the way.
+const NEIGHBOURLY: f64 = 0.6;
+/// The energy may be off by this many eV, plus this fraction of the step times the change of gradient, plus this many
+/// eV/Å³ times the cube of each atom's move.
+const ENERGY_SLACK: f64 = 0.12;
+const TRAPEZOID_ERROR: f64 = 0.15;
+const ANHARMONICITY: f64 = 8.0;
+/// The gradient may change by this many eV/Å, plus a stiffness: this many eV/Å², and this many per Å times the force.
+const FORCE_SLACK: f64 = 0.3;
+const STIFFEST: f64 = 400.0;
+const STIFFENING: f64 = 20.0;
+
+/// Two neighbours, by their indices.
+struct Edge {
+    ends: [usize; 2],
+    /// In eV: how far the energies are off, and how far they may be.
+    discrepancy: f64,
+    allowed: f64,
+    is_clash: bool,
+}
+
+fn edge(space: Space, observations: &[Observation], ends: [usize; 2]) -> Option<Edge> {
+    let [a, b] = ends.map(|index| &observations[index]);
+    let comparison = Comparison::of(space, a, b).filter(|found| space.largest_atom(&found.step) < NEIGHBOURLY)?;
+    let length = norm(&comparison.step);
+    let cubes: f64 = space.system.padded(&comparison.step).chunks(3).map(|atom| norm(atom).powi(3)).sum();
+    let allowed = ENERGY_SLACK + TRAPEZOID_ERROR * comparison.swing * length + ANHARMONICITY * cubes;
+    let stiffness = STIFFEST + STIFFENING * space.largest_atom(&a.gradient).max(space.largest_atom(&b.gradient));
+    let has_jumped = comparison.swing > FORCE_SLACK * space.step_growth() + stiffness * length;
+    let discrepancy = if has_jumped { f64::INFINITY } else { comparison.discrepancy() };
+    Some(Edge { ends, discrepancy, allowed, is_clash: discrepancy > allowed })
+}
+
+/// The indices to set aside, rising, given those that were.
+pub fn outliers(space: Space, observations: &[Observation], before: &[usize]) -> Vec<usize> {
+    let recent = observations.len().saturating_sub(WINDOW)..observations.len();
+    let mut found: Vec<usize> = before.iter().copied().filter(|index| !recent.contains(index)).collect();
+    let pairs = recent.clone().flat_map(|j| (recent.start..j).map(move |i| [i, j]));
+    let mut edges: Vec<Edge> = pairs.filter_map(|ends| edge(space, observations, ends)).collect();
+    while edges.iter().any(|edge| edge.is_clash) {
+        let charge = |index: &usize| {
+            let own = || edges.iter().filter(|edge| edge.ends.contains(index));
+            let worst = own().filter(|edge| edge.is_clash).map(|edge| edge.discrepancy).fold(0.0, f64::max);
+            // A neighbour vouches only if it would have noticed such an error.
+            let vouchers = own().filter(|edge| !edge.is_clash && edge.allowed + edge.discrepancy < worst).count();
+            own().filter(|edge| edge.is_clash).count().saturating_sub(vouchers)
+        };
+        let Some(culprit) = recent.clone().max_by_key(charge).filter(|index| charge(index) > 0) else { break };
+        edges.retain(|edge| !edge.ends.contains(&culprit));
+        found.push(culprit);
+    }
+    found.sort_unstable();
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::system::System;
+    use crate::numerics::{
+        random::Random,
+        vector::{dot, scaled},
+    };
+
+    #[test]
+    fn it_finds_the_one_wrong_point_wherever_it_is() {
+        let (system, mut random) = (System::atoms(&[6, 8]).unwrap(), Random::new(1, 0));
+        let space = Space { system: &system, is_invariant: false };
+        let in_bowl =
+            |x: Vec<f64>| Observation { energy: Some(5.0 * dot(&x, &x)), gradient: scaled(&x, 10.0), x, known: None };
+        let sound: Vec<_> = (0..5).map(|_| in_bowl(scaled(&random.normals(6), 0.04))).collect();
+        assert_eq!(outliers(space, &sound, &[]), [0; 0]);
+        for wrong in 0..5 {
+            let mut observations = sound.clone();
+            observations[wrong].energy = sound[wrong].energy.map(|energy| energy - 1.5);
+            assert_eq!(outliers(space, &observations, &[]), [wrong]);
+        }
+    }
+}
