@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import zlib
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from ase import Atoms, units
 from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
@@ -29,9 +31,62 @@ class HartreeFock(Calculator):
         self.guess = method.make_rdm1()
 
 
+class PlatinumMorse(Calculator):
+    """OptBench's pair potential, shifted to zero at its cutoff."""
+
+    implemented_properties = ["energy", "forces"]
+
+    def calculate(self, atoms: Atoms, *rest: Any) -> None:
+        super().calculate(atoms, *rest)
+        between = atoms.positions[:, None] - atoms.positions
+        between -= np.rint(between / atoms.cell.lengths()) * atoms.cell.lengths() * atoms.pbc
+        lengths = np.linalg.norm(between, axis=2) + 1e3 * np.eye(len(atoms))
+        closeness, at_cutoff = np.exp(-1.6047 * (np.minimum(lengths, 9.5) - 2.897)), np.exp(-1.6047 * (9.5 - 2.897))
+        pushes = np.where(lengths < 9.5, 2 * 0.7102 * 1.6047 * closeness * (closeness - 1) / lengths, 0)
+        energy = 0.7102 * ((closeness - 1) ** 2 - (at_cutoff - 1) ** 2).sum() / 2
+        self.results = {"energy": energy, "forces": np.einsum("ij,ijk->ik", pushes, between)}
+
+
+def ripple(atoms: Atoms) -> tuple[float, Any]:
+    """A grid of 0.19 Å, whose force is 0.03 eV/Å, or a fifth of that on hydrogen."""
+    phases, sizes = atoms.positions * (2 * np.pi / 0.19) + 1, np.where(atoms.numbers == 1, 0.006, 0.03)
+    return sizes @ np.cos(phases).sum(axis=1) * 0.19 / (2 * np.pi), sizes[:, None] * np.sin(phases)
+
+
+def field(atoms: Atoms) -> tuple[float, Any]:
+    """0.3 V/Å on fixed partial charges."""
+    charges = np.where(atoms.numbers == 1, 0.1, -0.05 * np.minimum(atoms.numbers - 4, 4))
+    forces = (charges - charges.mean())[:, None] * np.array([0.1, 0.2, 0.2])
+    return -float(np.vdot(forces, atoms.positions)), forces
+
+
+def scatter(atoms: Atoms) -> tuple[float, Any]:
+    """A loose SCF: 3 meV and 1.5 meV/Å, the same whenever the geometry is."""
+    random = np.random.default_rng(zlib.crc32(atoms.positions.tobytes()))
+    return 0.003 * random.normal(), 0.0015 * random.normal(size=(len(atoms), 3))
+
+
+class WithFlaw(Calculator):
+    implemented_properties = ["energy", "forces"]
+
+    def __init__(self, inner: Any, flaw: str) -> None:
+        super().__init__()
+        self.inner, self.flaw = inner, {"ripple": ripple, "field": field, "scatter": scatter}[flaw]
+
+    def calculate(self, atoms: Atoms, *rest: Any) -> None:
+        super().calculate(atoms, *rest)
+        energy, forces = self.flaw(atoms)
+        self.results = {"energy": self.inner.get_potential_energy(atoms) + energy}
+        self.results["forces"] = self.inner.get_forces(atoms) + forces
+
+
 def calculator_for(atoms: Atoms, level: str) -> Any:
+    """`xtb`, `emt`, `morse` or `hf`, and after a plus sign `ripple`, `field` or `scatter`."""
+    level, _, flaw = level.partition("+")
+    if flaw:
+        return WithFlaw(calculator_for(atoms, level), flaw)
     if level != "xtb":
-        return {"emt": EMT, "hf": HartreeFock}[level]()
+        return {"emt": EMT, "hf": HartreeFock, "morse": PlatinumMorse}[level]()
     from tblite.ase import TBLite
 
     charge = int(atoms.info.get("charge", 0))

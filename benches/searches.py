@@ -1,6 +1,7 @@
 """Runs one kind of search on every .xyz file in a folder, and prints a CSV row for each.
 
-A file is a guess, or for a band its images. `level=emt` in its comment line replaces the default GFN2-xTB.
+A file is a guess, or for a band its images. `level=emt` in its comment line replaces the default GFN2-xTB;
+`fmax` and `norm` there replace the threshold.
 """
 
 from __future__ import annotations
@@ -44,13 +45,15 @@ def run_case(path: Path, job: str, level: str | None, options: dict[str, Any]) -
     for frame in frames:
         frame.calc = counted
     kind: Any = {"saddle": Saddle, "minimum": Minimize, "band": Band}[job]
+    options = {"norm": frames[0].info.get("norm", "max_atom"), **options}
     optimiser = kind(frames if job == "band" else frames[0], logfile=None, **options)
-    converged, seconds = timed(optimiser.run, FMAX[job])
+    converged, seconds = timed(optimiser.run, frames[0].info.get("fmax", FMAX[job]))
     verdict = "ok" if converged else optimiser.search.stop
     # A Hartree-Fock Hessian would cost more than the search.
     if converged and job != "minimum" and level != "hf":
-        order = negative_modes(optimiser.saddle if job == "band" else frames[0], level)
-        verdict = "ok" if order == 1 or (order > 1 and job == "band") else f"order {order}"
+        order = negative_modes(optimiser.saddle if job == "band" else frames[0], level.partition("+")[0])
+        # A flaw bends the soft modes, so there only the reaction's own is asked for.
+        verdict = "ok" if order == 1 or (order > 1 and (job == "band" or "+" in level)) else f"order {order}"
     return {
         "case": path.stem,
         "verdict": verdict,
@@ -84,12 +87,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("job", choices=FMAX)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--level", choices=["xtb", "emt", "hf"])
+    parser.add_argument("--level", help=calculator_for.__doc__)
+    parser.add_argument("--only", default="*", help="a pattern for the files' names")
     parser.add_argument("--option", action="append", default=[], metavar="NAME=VALUE", help="a search option")
     parser.add_argument("--plot", type=Path, help="draws the cases solved against force calls")
     parser.add_argument("--peer", type=Path, action="append", default=[], help="a CSV with verdict and calls, to plot")
     arguments = parser.parse_args()
-    if not (paths := sorted(arguments.folder.glob("*.xyz"))):
+    if not (paths := sorted(arguments.folder.glob(f"{arguments.only}.xyz"))):
         parser.error(f"{arguments.folder} has no .xyz file")
     options = {name: parsed(value) for name, _, value in (option.partition("=") for option in arguments.option)}
     rows = []

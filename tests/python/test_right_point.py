@@ -1,0 +1,109 @@
+"""A search ends on a first-order saddle and a band on its highest, at any scale, or says why not."""
+
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import add_adsorbate, fcc100
+from ase.calculators.emt import EMT
+from ase.calculators.lj import LennardJones
+from ase.constraints import FixAtoms
+from ase.optimize import LBFGS
+from flaws import adatom
+
+from benches.searches import negative_modes
+from chemgp import Model, Search
+from chemgp.ase import Band, Minimize, Saddle
+
+
+def with_gradient(surface):
+    def evaluate(x):
+        return surface(x), [(surface(x + h) - surface(x - h)) / 2e-6 for h in 1e-6 * np.eye(x.size)]
+
+    return evaluate
+
+
+@pytest.mark.parametrize("strict", [0, 1])
+@pytest.mark.parametrize("place", [2.2, 2.45, 2.6])
+def test_a_band_ends_on_the_higher_of_two_barriers(place, strict):
+    def surface(x):
+        return 0.5 * np.exp(-((x[0] - 0.8) ** 2) / 0.08) + 0.9 * np.exp(-((x[0] - place) ** 2) / 0.045) + x[1] ** 2
+
+    search = Search.band(Model.cartesian(2), [[0, 0], [3.2, 0]], strict=strict)
+    assert search.run(with_gradient(surface)) == "converged" and search.energy == pytest.approx(0.9, abs=0.01)
+
+
+def test_a_symmetric_push_ends_at_first_order():
+    atoms = fcc100("Al", (2, 2, 3), vacuum=6.0)
+    add_adsorbate(atoms, "Au", 1.7, "hollow")
+    atoms.set_constraint(FixAtoms(mask=atoms.get_tags() > 1))
+    atoms.calc = EMT()
+    optimiser = Saddle(atoms, logfile=None, displacement=0.3 * np.eye(39)[36])
+    assert optimiser.run(0.01) and negative_modes(atoms, "emt") == 1
+    assert optimiser.search.get("second_curvature") > 0 and optimiser.search.get("order_margin") > 1
+
+
+def test_the_second_curvature_is_that_of_the_surface():
+    search = Search.saddle(Model.cartesian(3), [0.2, 0.1, 0.1], order_probes=2)
+    assert search.run(with_gradient(lambda x: np.cos(x[0]) + 0.35 * x[1] ** 2 + 2 * x[2] ** 2)) == "converged"
+    assert search.get("second_curvature") == pytest.approx(0.7, rel=0.02) and search.get("order_margin") > 3
+
+
+@pytest.mark.parametrize("bend", [0, 0.004, 0.1])
+def test_the_twin_bends_of_a_linear_molecule_are_no_first_order_saddle(bend):
+    def surface(x):
+        first, second = x[:3] - x[3:6], x[6:] - x[3:6]
+        lengths = np.linalg.norm([first, second], axis=1)
+        return 20 * ((lengths - 0.96) ** 2).sum() + 2 * (first @ second / lengths.prod() + 0.3) ** 2
+
+    search = Search.saddle(Model([1, 8, 1]), [0, 0, 1, bend, 0, 0, 0, 0, -1])
+    assert search.run(with_gradient(surface)) == "no_saddle" and search.calls < 15
+    assert "linear" in search.advice and search.get("second_curvature") < 0
+
+
+def test_a_curvature_too_soft_is_named_with_a_threshold_that_works():
+    search = Search.saddle(Model.cartesian(2), [0.1, 0.1], tolerance=1e-4)
+    evaluate = with_gradient(lambda x: 0.01 * np.cos(x[0]) + x[1] ** 2)
+    assert search.run(evaluate) == "no_saddle" and search.calls < 20 and "too soft" in search.advice
+    search.set(min_curvature=float(search.advice.split()[-1]))
+    assert search.run(evaluate) == "converged"
+
+
+def test_thresholds_follow_the_softness_of_argon():
+    def argon(atoms):
+        atoms.calc = LennardJones(sigma=3.405, epsilon=0.0104, rc=15, smooth=False)
+        return atoms
+
+    ring = [[3.25 * np.cos(t), 3.25 * np.sin(t), 0] for t in np.arange(5) * 2 * np.pi / 5]
+    initial = argon(Atoms("Ar7", [*ring, [0, 0, 2.0], [0, 0, -2.0]]))
+    LBFGS(initial, logfile=None).run(1e-5)
+    final = argon(initial.copy())
+    for i, j, change in (0, 5, 1.8), (1, 4, -2.2):
+        final.set_distance(i, j, change, add=True)
+    LBFGS(final, logfile=None).run(1e-5)
+    band = Band([initial, final], logfile=None)
+    # The lowest saddle of seven Lennard-Jones atoms lies at -15.445 ε, and their minimum at -16.505 ε.
+    assert band.run(1e-3, 60) and band.barrier == pytest.approx(1.06 * 0.0104, rel=0.02)
+    guess = argon(band.saddle.copy())
+    guess.rattle(0.05, seed=0)
+    assert Saddle(guess, logfile=None).run(1e-4, 60)
+
+
+@pytest.mark.parametrize("element", ["Al", "Pt"])
+def test_a_band_asks_for_nothing_far_above_its_straight_line(element):
+    ends = [adatom(shift, element) for shift in (0, 1)]
+    for end in ends:
+        end.calc = EMT()
+        Minimize(end, logfile=None).run(0.01)
+    band = Band(ends, logfile=None, strict=1)
+    assert band.run(0.05, 40)
+    energies = band.search.get_array("history_energies")
+    assert energies.max() < energies[2] + 0.3 * (energies[2] - energies[0])
+
+
+def test_a_band_steps_off_a_hilltop():
+    def surface(x):
+        return (x[0] ** 2 - 1) ** 2 + x[1] ** 4 + (x[0] ** 2 - 0.5) * x[1] ** 2
+
+    search = Search.band(Model.cartesian(2), [[-1, 0], [1, 0]], tolerance=1e-3)
+    assert search.run(with_gradient(surface)) == "converged"
+    assert abs(search.x) == pytest.approx([0, 0.5], abs=0.01)
