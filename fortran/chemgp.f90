@@ -1213,11 +1213,11 @@ contains
     character(kind=c_char, len=512) :: text
     text = c_null_char
     if (kind_held(self) == is_search) then
-      call settle(chemgp_search_get_text(self%ptr, c_string(name), 64_c_int64_t, text), stat)
+      call settle(chemgp_search_get_text(self%ptr, c_string(name), len(text, c_int64_t), text), stat)
     else if (kind_held(self) == is_proxy) then
-      call settle(chemgp_proxy_get_text(self%ptr, c_string(name), 64_c_int64_t, text), stat)
+      call settle(chemgp_proxy_get_text(self%ptr, c_string(name), len(text, c_int64_t), text), stat)
     else
-      call settle(chemgp_model_get_text(self%ptr, c_string(name), 64_c_int64_t, text), stat)
+      call settle(chemgp_model_get_text(self%ptr, c_string(name), len(text, c_int64_t), text), stat)
     end if
     value = text(:index(text, c_null_char) - 1)
   end subroutine

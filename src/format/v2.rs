@@ -22,6 +22,8 @@ pub struct Flaws {
     pub ripple_length: f64,
     /// The observations that are not fitted, rising.
     pub set_aside: Vec<usize>,
+    /// Those of them that stay so.
+    pub culprits: Vec<usize>,
 }
 
 impl<'a> From<v1::Search<'a>> for Search<'a> {

@@ -43,9 +43,16 @@ impl Search {
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let Surrogate { roughness, set_aside, .. } = &self.state.surrogate;
+        let Surrogate { roughness, set_aside, culprits, .. } = &self.state.surrogate;
         let Roughness { field, ripple, ripple_length, scatter } = *roughness;
-        let flaws = v2::Flaws { field, ripple, scatter, ripple_length, set_aside: set_aside.clone() };
+        let flaws = v2::Flaws {
+            field,
+            ripple,
+            scatter,
+            ripple_length,
+            set_aside: set_aside.clone(),
+            culprits: culprits.clone(),
+        };
         envelope::seal(Kind::Search, &v2::Search { search: record(&self.state)?, flaws })
     }
 
@@ -85,12 +92,14 @@ fn record(state: &State) -> Result<v1::Search<'_>> {
 }
 
 fn restore_flaws(surrogate: &mut Surrogate, saved: v2::Flaws) -> Result<()> {
-    let v2::Flaws { field, ripple, scatter, ripple_length, set_aside } = saved;
+    let v2::Flaws { field, ripple, scatter, ripple_length, set_aside, culprits } = saved;
     let is_sized = [field, ripple, scatter, ripple_length].iter().all(|size| (0.0..LARGEST_ROUGHNESS).contains(size));
     surrogate.roughness = Roughness { field, ripple, ripple_length, scatter };
     let is_taken = surrogate.roughness == Roughness::default() || surrogate.all.takes_roughness();
     require(is_sized && is_taken && (ripple == 0.0 || ripple_length > SHORTEST_RIPPLE), "the roughness")?;
     require(set_aside.is_sorted_by(|a, b| a < b), "the observations set aside")?;
+    require(culprits.iter().all(|culprit| set_aside.contains(culprit)), "the culprits")?;
+    surrogate.culprits = culprits;
     surrogate.set_aside = checked_observations::<Vec<usize>>(&surrogate.all, set_aside)?;
     Ok(())
 }

@@ -88,7 +88,8 @@ impl<'a> Context<'a> {
         stiffest.filter(|_| self.system().has_atoms()).map_or(1.0, |stiffest| (stiffest / FIRM).min(1.0))
     }
 
-    /// In eV/Å²: how negative a curvature must be to count.
+    /// In eV/Å²: how negative a curvature must be to count. Soft matter has no stiff bonds beside its soft modes, so
+    /// this falls faster than its firmness.
     pub fn min_curvature(&self) -> f64 {
         self.min_curvature_beside(f64::INFINITY)
     }
@@ -96,7 +97,7 @@ impl<'a> Context<'a> {
     /// The same at a place whose stiffest mode is known, which tells more than a step that ran into a wall.
     pub fn min_curvature_beside(&self, stiffest: f64) -> f64 {
         let is_scaled = self.system().numbers.len() > 2 && !self.settings.is_min_curvature_given;
-        self.settings.min_curvature * if is_scaled { self.firmness().min(stiffest / FIRM) } else { 1.0 }
+        self.settings.min_curvature * if is_scaled { self.firmness().min(stiffest / FIRM).powi(2) } else { 1.0 }
     }
 
     pub fn gradient(&self, index: usize) -> &'a [f64] {

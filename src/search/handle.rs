@@ -47,12 +47,15 @@ impl Search {
             return Err(invalid("max_points", "must be at least 1"));
         }
         let state = &mut self.state;
-        let was_running = state.stop.is_none();
+        let (was_running, before) = (state.stop.is_none(), state.surrogate.set_aside.clone());
         state.advance(workers)?;
         let room = if state.stop.is_some() { 0 } else { workers.min(state.settings.max_calls - state.calls()) };
         state.asked =
             (0..state.requests.len()).filter(|&i| state.requests[i].answer.is_none()).take(room).map(Some).collect();
-        if let Some(stop) = state.stop.filter(|stop| was_running && !matches!(stop, Stop::Converged | Stop::MaxCalls)) {
+        self.report_set_aside(&before)?;
+        if let Some(stop) =
+            self.state.stop.filter(|stop| was_running && !matches!(stop, Stop::Converged | Stop::MaxCalls))
+        {
             self.log.line(|| format!("{}: {}", stop.name(), self.state.advice()))?;
         }
         Ok(self.state.asked.iter().flatten().map(|&i| self.to_host(&self.state.requests[i].x)).collect())
@@ -93,8 +96,13 @@ impl Search {
         self.state.accept(request, observation)?;
         self.state.asked[index] = None;
         self.report(|| format!("energy {energy:.6}  force {force:.6}"))?;
-        for &outlier in self.state.surrogate.set_aside.iter().filter(|outlier| !before.contains(outlier)) {
-            let energy = self.state.surrogate.observations()[outlier].energy.unwrap_or(f64::NAN) / units.energy;
+        self.report_set_aside(&before)
+    }
+
+    fn report_set_aside(&self, before: &[usize]) -> Result<()> {
+        let surrogate = &self.state.surrogate;
+        for &outlier in surrogate.set_aside.iter().filter(|outlier| !before.contains(outlier)) {
+            let energy = surrogate.observations()[outlier].energy.unwrap_or(f64::NAN) / surrogate.all.units().energy;
             self.log.line(|| format!("set aside: the observation of energy {energy:.6} contradicts its neighbours"))?;
         }
         Ok(())

@@ -11,6 +11,8 @@ const MOST_FREE_PLANS: usize = 200;
 /// Idle calls in a row, likewise.
 const MOST_IDLE_STEPS: usize = 15;
 const MOST_IDLE_STEPS_IN_NOISE: usize = 8;
+/// After so many idle calls, one wrong observation is looked for.
+const IDLE_STEPS_OF_SUSPICION: [usize; 3] = [3, 5, 10];
 /// After this many idle calls at a force under this many eV/Å, the surface is taken to be rough.
 const IDLE_STEPS_OF_ROUGHNESS: usize = 4;
 const FORCE_OF_ROUGHNESS: f64 = 0.15;
@@ -66,8 +68,10 @@ impl State {
         // Planned on a copy, so that an error leaves the task as it was.
         let mut task = self.task.clone();
         let plan = task.plan(Context { answers: &answers, backed_off, workers, ..self.context() })?;
-        let was_probing = std::mem::replace(&mut self.task, task).activity() == "confirm";
-        self.track_progress(&answers, was_probing);
+        let before = std::mem::replace(&mut self.task, task);
+        if before.activity() != "confirm" {
+            self.track_progress(&answers, before.result());
+        }
         self.requests.clear();
         match plan {
             Plan::Stop(stop) => self.stop = Some(stop),
@@ -83,6 +87,12 @@ impl State {
         let Some(&newest) = answers.last().filter(|_| self.task.kind().is_local) else { return Ok(()) };
         let mut focus: Vec<usize> = self.task.result().into_iter().chain([newest]).collect();
         focus.dedup();
+        if IDLE_STEPS_OF_SUSPICION.contains(&self.idle_steps)
+            && self.settings.check_consistency
+            && self.surrogate.find_culprit()?
+        {
+            (self.best_force, self.idle_steps) = (f64::MAX, 0);
+        }
         let is_stuck = self.idle_steps == IDLE_STEPS_OF_ROUGHNESS && self.best_force < FORCE_OF_ROUGHNESS;
         self.surrogate.read_roughness(&self.settings, is_stuck)?;
         self.surrogate.refocus(&focus, self.task.beads())?;
@@ -102,20 +112,21 @@ impl State {
     }
 
     /// A call is idle if it finds no smaller force, and leads no further than the other idle ones have.
-    fn track_progress(&mut self, answers: &[usize], was_probing: bool) {
-        let (Some(&newest), [.., before, last], false) = (answers.last(), &self.history[..], was_probing) else {
-            return;
-        };
+    fn track_progress(&mut self, answers: &[usize], last_result: Option<usize>) {
+        let (Some(&newest), [.., before, last]) = (answers.last(), &self.history[..]) else { return };
         let context = self.context();
         let is_within = |other: usize, fraction: f64| {
             let step = context.space.displacement(context.x(other), context.x(*last));
             context.space.largest_atom(&step) < fraction * self.settings.max_step
         };
         let anchor = self.history[self.history.len().saturating_sub(self.idle_steps + 2)];
-        // A band comes back to its images by design.
-        let leads_nowhere = match self.task.beads() {
-            [] => self.task.result() != Some(newest) || is_within(anchor, HOVERING) || is_within(*before, SHORT_STEP),
-            _ => is_within(*before, SHORT_STEP),
+        let (is_taken, is_short) = (self.task.result() == Some(newest), is_within(*before, SHORT_STEP));
+        // A band goes by its top. A call for another image is neither here nor there, until the top is done.
+        let leads_nowhere = match (self.task.beads(), last_result) {
+            ([], _) => is_short || !is_taken || is_within(anchor, HOVERING),
+            (_, Some(top)) if is_taken => is_short || is_within(top, HOVERING),
+            (_, Some(top)) if !is_short && !context.is_stationary(top) => return,
+            _ => is_short,
         };
         let force = context.size(context.gradient(newest));
         let smaller = if self.is_too_noisy() { SMALLER_FORCE_IN_NOISE } else { SMALLER_FORCE };

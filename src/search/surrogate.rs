@@ -1,6 +1,7 @@
 //! The model inside a search: it keeps every observation, and fits a bounded working set of them.
 
 use super::flaws::{
+    culprit::culprit,
     outliers::outliers,
     roughness,
     scatter::force_noise,
@@ -28,6 +29,8 @@ pub struct Surrogate {
     pub roughness: Roughness,
     /// The observations that contradict their neighbours, rising.
     pub set_aside: Vec<usize>,
+    /// Those of them that a fit has found out, and that no neighbour can bring back.
+    pub culprits: Vec<usize>,
 }
 
 /// Relative to the signal variance: the model's default, for which searches are tuned, and the least that they set.
@@ -49,6 +52,8 @@ const HARMLESS_FORCE: f64 = 0.1;
 const HARMLESS_SCATTER: f64 = 0.03;
 /// A ripple or scatter under this fraction of a field does not explain it.
 const UNEXPLAINED: f64 = 0.3;
+/// A force that stays is put down to new roughness if it is this many times what is known.
+const CLEAR_OF_ROUGHNESS: f64 = 2.0;
 /// A host may take off the net force along these motions, but not the torque.
 const TRANSLATIONS: usize = 3;
 /// In eV: the noise of energies counts from here, and is raised once a discrepancy is this many times it.
@@ -66,7 +71,7 @@ const PRESUMED_LENGTH: f64 = 0.04;
 
 impl Surrogate {
     pub fn new(all: Model) -> Self {
-        Self { all, working: None, roughness: Roughness::default(), set_aside: Vec::new() }
+        Self { all, working: None, roughness: Roughness::default(), set_aside: Vec::new(), culprits: Vec::new() }
     }
 
     fn kept(&self) -> Vec<usize> {
@@ -88,13 +93,27 @@ impl Surrogate {
         if !self.all.system().has_atoms() {
             return Ok(());
         }
-        let found = outliers(self.space(), self.observations(), &self.set_aside);
+        let mut found = outliers(self.space(), self.observations(), &self.set_aside);
+        found.extend(&self.culprits);
+        found.sort_unstable();
+        found.dedup();
         if found == self.set_aside {
             return Ok(());
         }
         self.set_aside = found;
         let kept = self.kept();
         self.choose(kept[kept.len().saturating_sub(self.all.working_set_size())..].to_vec())
+    }
+
+    /// Sets aside one observation that keeps the fit from being smooth, and forgets the roughness that it suggested.
+    pub fn find_culprit(&mut self) -> Result<bool> {
+        let sound: Vec<usize> =
+            self.kept().into_iter().filter(|&index| self.observations()[index].is_complete()).collect();
+        let found = if self.all.is_invariant() { culprit(&self.all, &sound)? } else { None };
+        let Some(found) = found else { return Ok(false) };
+        self.culprits.push(found);
+        self.roughness = Roughness::default();
+        self.screen().map(|()| true)
     }
 
     /// The system as the distances see it: a molecule that no pair joins to its images is as good as alone.
@@ -122,7 +141,8 @@ impl Surrogate {
             }
         }
         let force = norm(&newest.gradient) / (newest.gradient.len() as f64).sqrt();
-        if is_stuck && force > 2.0 * found.scatter.max(found.ripple).max(found.field) {
+        if is_stuck && force > CLEAR_OF_ROUGHNESS * (found.ripple.max(found.field)).max(SCATTER_MISFIT * found.scatter)
+        {
             // A grid would have shown in the torque, which no host takes off.
             if rigid_motions(&self.as_seen(), &newest.x).len() > TRANSLATIONS {
                 found.field = PRESUMED_RIPPLE * force;

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+from ase import Atoms
 from ase.calculators.emt import EMT
 from ase.optimize import BFGS
 from flaws import Flawed, adatom, random_flaws, random_system
@@ -116,3 +117,26 @@ def test_a_minimum_in_the_middle_is_named():
     ends[0].calc = EMT()
     band = Band(ends, logfile=None)
     assert not band.run(0.05, 100) and band.nsteps < 20 and "minimum in the middle" in band.advice
+
+
+@pytest.mark.parametrize("call", [2, 3, 4])
+def test_forces_that_are_wrong_once_do_not_stall_a_search(call):
+    class Slipping(Flawed):
+        def calculate(self, *arguments):
+            super().calculate(*arguments)
+            self.results["forces"] += (self.calls == call) * np.random.default_rng(0).normal(0, 0.15, (3, 3))
+
+    atoms = Atoms("Cu3", [[0, 0, 0], [2.2, 0, 0], [1, 2.1, 0.1]], calculator=Slipping())
+    assert Minimize(atoms, logfile=None).run(0.005, 25) and largest_force(atoms) <= 0.005
+
+
+@pytest.mark.parametrize("error", [-2.0, 0.4, 0.5])
+def test_a_wrong_end_does_not_give_a_wrong_barrier(error):
+    barriers = []
+    for wrong_calls in {}, {1: error}:
+        ends = [relaxed(adatom(shift, "Cu")) for shift in (0, 1)]
+        ends[0].calc = ends[1].calc = Flawed(wrong_calls=wrong_calls)
+        band = Band(ends, logfile=None)
+        assert band.run(0.05, 30)
+        barriers.append(band.barrier)
+    assert barriers[1] == pytest.approx(barriers[0], abs=0.01)

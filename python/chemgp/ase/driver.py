@@ -94,6 +94,7 @@ class Driver(Reporter):
         self._inherited: Inherited | None = None
         self._suspect: Array | None = None
         self._is_first_call = True
+        self._known_wrong: set[float] = set()
         self._state = self._look()
         self._begin()
 
@@ -263,7 +264,6 @@ class Driver(Reporter):
             return
         finally:
             self._state = self._look()
-        known_wrong = set(self._set_aside())
         self.search.tell_forces(energy, forces)
         frame = snapshot(atoms, **self._record.add(atoms, energy, forces))
         self._count_call()
@@ -275,14 +275,15 @@ class Driver(Reporter):
         self._shown_at = self._state.positions
         try:
             self._report_step(frame, energy, force_norm(forces * ~fixed, int((~fixed).sum())))
-            for wrong in set(self._set_aside()) - known_wrong:
-                self._log(f"set aside: the observation of energy {wrong:.6f} contradicts its neighbours")
+            self._log_set_aside()
         finally:
             self.nsteps += 1
 
-    def _set_aside(self) -> list[float]:
-        """The energies of the calls that the search does not believe."""
-        return list(self.search.get_array("history_energies")[self.search.get_array("history_set_aside") > 0])
+    def _log_set_aside(self) -> None:
+        energies, flags = (self.search.get_array(f"history_{name}") for name in ("energies", "set_aside"))
+        known, self._known_wrong = self._known_wrong, set(energies[flags > 0])
+        for wrong in self._known_wrong - known:
+            self._log(f"set aside: the observation of energy {wrong:.6f} contradicts its neighbours")
 
     def _count_call(self) -> None:
         self._calls += 1

@@ -5,11 +5,18 @@ use crate::numerics::vector::{difference, distance, dot, norm};
 use crate::solver::observation::Observation;
 
 /// How many of the latest observations make triangles.
-const WINDOW: usize = 8;
+const WINDOW: usize = 14;
 /// As a fraction of `max_step`: the longest side.
-const LONGEST_SIDE: f64 = 0.2;
+const LONGEST_SIDE: f64 = 0.3;
 /// Per Å: the trapezoid rule's own error is at most this times two sides and the largest change of gradient.
 const ANHARMONICITY: f64 = 1.0;
+/// Per Å²: and this times three sides and the gradient.
+const STEEPENING: f64 = 5.0;
+/// One triangle may lie across a change of state, so the median of at least so many is taken, times what makes it a
+/// standard deviation. In eV/Å, more than the last is no noise.
+const FEWEST_TRIANGLES: usize = 3;
+const MEDIAN_TO_DEVIATION: f64 = 1.48;
+const MOST_SCATTER: f64 = 0.1;
 
 /// What one triangle shows of the noise on a coordinate, in eV/Å. `None` if it is too large to tell.
 fn excess(space: Space, corners: [&Observation; 3], max_step: f64) -> Option<f64> {
@@ -21,7 +28,7 @@ fn excess(space: Space, corners: [&Observation; 3], max_step: f64) -> Option<f64
         (*side, swing) = (norm(&step), swing.max(norm(&difference(&to.gradient, &from.gradient))));
     }
     sides.sort_by(f64::total_cmp);
-    let allowed = ANHARMONICITY * sides[0] * sides[2] * swing;
+    let allowed = sides[0] * sides[2] * (ANHARMONICITY * swing + STEEPENING * sides[2] * norm(&corners[0].gradient));
     // Each corner's noise works along half of the opposite side.
     (sides[0] > 0.0 && sides[2] < LONGEST_SIDE * max_step)
         .then(|| (work.abs() - allowed).max(0.0) / (0.5 * norm(&sides)))
@@ -33,8 +40,10 @@ pub fn force_noise(space: Space, observations: &[&Observation], max_step: f64) -
     let is_near = |i: usize, j: usize| distance(&recent[i].x, &recent[j].x) < LONGEST_SIDE * max_step;
     let sides = (0..recent.len()).flat_map(|j| (0..j).map(move |i| (i, j))).filter(|&(i, j)| is_near(i, j));
     let triangles = sides.flat_map(|(i, j)| (j + 1..recent.len()).map(move |k| [recent[i], recent[j], recent[k]]));
-    let found: Vec<f64> = triangles.filter_map(|corners| excess(space, corners, max_step)).collect();
-    norm(&found) / (found.len().max(1) as f64).sqrt()
+    let mut found: Vec<f64> = triangles.filter_map(|corners| excess(space, corners, max_step)).collect();
+    found.sort_by(f64::total_cmp);
+    let median = found.get(found.len() / 2).filter(|_| found.len() >= FEWEST_TRIANGLES);
+    median.map(|median| MEDIAN_TO_DEVIATION * median).filter(|&noise| noise < MOST_SCATTER).unwrap_or(0.0)
 }
 
 #[cfg(test)]

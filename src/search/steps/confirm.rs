@@ -47,6 +47,11 @@ const DOUBTFUL_IF_UNSEEN: f64 = 8.0;
 const DOUBTFUL: f64 = 0.1;
 /// The squared overlap with probes at which the unseen modes have been sampled.
 const SAMPLED: f64 = 0.3;
+/// Of so many softest modes, those seen under this fraction of that are forbidden by symmetry, if the walk had more
+/// observations than these.
+const MOST_FORBIDDEN: usize = 12;
+const EXACT: f64 = 0.02;
+const FEWEST_FOR_SYMMETRY: usize = 2;
 const NEW_PART: f64 = 0.05;
 /// No mode is probed on a mere doubt after this many probes.
 const MOST_DOUBTS: usize = 5;
@@ -144,7 +149,18 @@ impl Confirmation {
             |mode: usize| measured.iter().map(|(along, _)| dot(along, spectrum.mode(mode)).powi(2)).sum::<f64>();
         let margins = margins(context, x, spectrum)?;
         let is_suspect = |margin: &&Margin| margin.deviations < DOUBTFUL_IF_UNSEEN && is_unseen(margin.mode);
-        let suspects: Vec<usize> = margins.iter().filter(is_suspect).map(|margin| margin.mode).collect();
+        let mut suspects: Vec<usize> = margins.iter().filter(is_suspect).map(|margin| margin.mode).collect();
+        // Where symmetry is exact, the surrogate's word for even a stiff mode is only its prior's.
+        let is_forbidden =
+            |&mode: &usize| offsets.iter().all(|offset| dot(offset, spectrum.mode(mode)).abs() < EXACT * least);
+        let has_symmetry = offsets.len() > FEWEST_FOR_SYMMETRY && context.system().has_atoms();
+        let is_untouched = |&mode: &usize| has_symmetry && coverage(mode) < EXACT;
+        let forbidden: Vec<usize> =
+            (1..spectrum.len().min(MOST_FORBIDDEN)).filter(is_untouched).filter(is_forbidden).collect();
+        if !forbidden.is_empty() {
+            suspects.retain(|&mode| coverage(mode) < EXACT && !forbidden.contains(&mode));
+            suspects.extend(forbidden);
+        }
         // One call along all of them shows whether the surrogate is wrong about any.
         if !suspects.is_empty() && suspects.iter().map(|&mode| coverage(mode)).sum::<f64>() < SAMPLED {
             let mut direction = vec![0.0; context.system().free.len()];

@@ -9,7 +9,7 @@ use crate::geometry::rigid::distance_from_line;
 use crate::numerics::vector::dot;
 use crate::search::context::Context;
 
-const SOFTEST_MODES: usize = 8;
+const SOFTEST_MODES: usize = 10;
 /// As a multiple of `probe_step`: where along a mode the variance is read.
 const LEVER: f64 = 3.0;
 /// A second mode counts as negative at this fraction of `min_curvature`.

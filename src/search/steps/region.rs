@@ -36,6 +36,9 @@ const GOAL_OF_TOLERANCE: f64 = 0.2;
 const GOAL_OF_FORCE: [f64; 2] = [0.01, 0.3];
 /// The first stride, as a fraction of the radius.
 const FIRST_STRIDE: f64 = 0.4;
+/// Under this fraction of `max_step` the surrogate has misled, and this pull turns the step towards the gradient.
+const DISTRUST: f64 = 0.2;
+const TETHER_IN_DISTRUST: f64 = 1.0;
 /// Within this many tolerances the tether holds every mode that counts as flat, since their ends are of no interest.
 const ENDING: f64 = 5.0;
 /// A rigid move may take an atom this fraction of the radius from the origin; less on a grid, until its waves matter.
@@ -86,6 +89,7 @@ impl<'a> Region<'a> {
         let is_ending = force < ENDING * context.settings.tolerance;
         let tether = TETHER * force * (force / LARGE_FORCE).min(1.0) / radius
             + if is_ending { context.min_curvature() } else { 0.0 }
+            + if radius < DISTRUST * context.settings.max_step { TETHER_IN_DISTRUST * force / radius } else { 0.0 }
             + GRIP_ON_SHAPE * grip;
         let mut trusted_deviation = None;
         if context.model.pairs().is_some() && context.model.solver_kind() == SolverKind::Dense {

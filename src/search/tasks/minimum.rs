@@ -17,6 +17,9 @@ pub const KIND: Kind =
 const TRUST_CUT: f64 = 0.5;
 /// The radius that is cut is at most this many times the step that rose.
 const LONGEST_RETRY: f64 = 3.0;
+/// As a fraction of `max_step`: short enough for the stiffest bond.
+const LEAST_RETRY: f64 = 2e-3;
+const MUCH_STEEPER: f64 = 1.5;
 /// An energy may be off by this many times its noise.
 const NOISE_DEVIATIONS: f64 = 3.0;
 
@@ -45,10 +48,11 @@ impl Minimum {
         let doubt = NOISE_DEVIATIONS * context.energy_noise()?;
         let rise = implied.clamp(told - doubt, told + doubt);
         let is_gentler = norm(context.gradient(newest)) < norm(context.gradient(current));
+        let is_much_steeper = norm(context.gradient(newest)) > MUCH_STEEPER * norm(context.gradient(current));
         // A rise that is no more than the tolerance allows over such a step is noise.
         let slack = context.settings.tolerance * context.settings.max_step;
         // Where the surrogate keeps missing, it is anchored anew at any point that is no worse.
-        let is_taken = rise <= 0.0 || (rise < slack && (is_gentler || self.trust <= LEAST_TRUST));
+        let is_taken = rise <= 0.0 || (rise < slack && (is_gentler || (self.trust <= LEAST_TRUST && !is_much_steeper)));
         if is_taken {
             self.current = Some(newest);
         }
@@ -56,7 +60,7 @@ impl Minimum {
         self.trust = match (context.backed_off, is_taken) {
             (true, _) => length.min(self.trust).max(LEAST_TRUST),
             (false, true) => (TRUST_GROWTH * self.trust).min(1.0),
-            (false, false) => (TRUST_CUT * self.trust.min(LONGEST_RETRY * length)).max(LEAST_TRUST),
+            (false, false) => (TRUST_CUT * self.trust.min(LONGEST_RETRY * length)).max(LEAST_RETRY),
         };
         Ok(())
     }

@@ -114,7 +114,7 @@ impl Band {
         let falls_away = dot(context.gradient(self.ends[end.min(1)]), &inwards) < -STEEP * context.settings.tolerance;
         (self.false_tops, self.setback) = (self.false_tops + 1, self.lack_of_barrier(context)?);
         if falls_away || self.false_tops >= context.settings.max_attempts {
-            return Ok(Plan::Stop(Stop::NoSaddle));
+            return self.stop(context, Stop::NoSaddle);
         }
         // A low barrier may hide between the higher end and its neighbour, so bring that neighbour closer.
         let fraction = 1.0 - 1.0 / (1.0 + self.false_tops as f64);

@@ -16,6 +16,8 @@ const OVERCONFIDENCE: f64 = 3.0;
 const DOUBT_AT_FRONTIER: f64 = 1.5;
 /// In margins: how far above a true saddle a hidden summit must seem to be.
 const RIVAL_MARGIN: f64 = 0.2;
+/// In eV.
+const HOLE_DEPTH: f64 = 1.0;
 /// How many more summits than `MOST_EXPOSURES` are looked for at the end.
 const MOST_HIDDEN_RIVALS: usize = 3;
 /// As a fraction of `max_deviation`: the doubt that is none.
@@ -66,7 +68,13 @@ impl Band {
         // What noise leaves unknown even of the top, no call will tell of the others.
         let floor = deviations[self.top].hypot(context.energy_noise()?);
         let deviations: Vec<f64> = deviations.iter().map(|own| (own * own - floor * floor).max(0.0).sqrt()).collect();
+        let seen = context.model.observations().iter().filter_map(|observation| observation.energy);
+        let bottom = seen.fold(f64::MAX, f64::min) - HOLE_DEPTH * context.firmness();
         let doubt = |i: usize| {
+            // An image far below all that has been seen is in a hole of the surrogate, and may be at any height.
+            if band.energies[i] < bottom && deviations[i] > settings.max_deviation {
+                return 2.0 * (summit - band.energies[i]);
+            }
             OVERCONFIDENCE * settings.kappa * deviations[i]
                 + DOUBT_AT_FRONTIER * context.firmness() * remoteness[i].powi(2)
         };
@@ -81,9 +89,9 @@ impl Band {
         rivals.retain(|&i| !is_sure(i));
         if settings.strict {
             let unsettled = self.settle(context, band, &frontier)?;
-            return Ok(if unsettled.is_empty() { Plan::Stop(Stop::Converged) } else { self.ask(unsettled) });
+            return if unsettled.is_empty() { self.stop(context, Stop::Converged) } else { Ok(self.ask(unsettled)) };
         }
         rivals.truncate(context.workers);
-        Ok(if rivals.is_empty() { Plan::Stop(Stop::Converged) } else { self.ask(rivals) })
+        if rivals.is_empty() { self.stop(context, Stop::Converged) } else { Ok(self.ask(rivals)) }
     }
 }

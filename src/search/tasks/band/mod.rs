@@ -1,6 +1,7 @@
 //! The climbing-image band.
 
 mod crowding;
+mod ends;
 mod explore;
 mod finish;
 mod frontier;
