@@ -102,7 +102,7 @@ pub fn moved_rigidly(system: &System, x: &[f64], motion: &[f64]) -> Vec<f64> {
     let arm = |atom| position(x, atom) - centre;
     let momentum: Vec3 = atoms.clone().map(|atom| arm(atom).cross(&position(&velocities, atom))).sum();
     let spread: Matrix3<f64> = atoms.clone().map(|atom| arm(atom) * arm(atom).transpose()).sum();
-    let inertia = Matrix3::identity() * (spread.trace() * (1.0 + UNTURNED_BIAS) + SMALLEST_TURN) - spread;
+    let inertia = Matrix3::identity() * (spread.trace() * (1.0 + UNTURNED_BIAS) + f64::EPSILON) - spread;
     let turn = inertia.try_inverse().map_or(Vec3::zeros(), |inverse| inverse * momentum);
     let angle = turn.norm().max(SMALLEST_TURN);
     let (sideways, inwards) = ((1.0 - angle.cos()) / angle.powi(2), (angle - angle.sin()) / angle.powi(3));

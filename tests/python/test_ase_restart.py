@@ -116,7 +116,8 @@ def test_a_nudged_saddle_is_not_pushed_again(slab):
     assert optimiser.run(0.05)
     energy, calls = atoms.get_potential_energy(), optimiser.nsteps
     atoms.positions[-1, 2] += 1e-3
-    assert optimiser.run(0.05) and optimiser.nsteps <= calls + 5
+    # The start, one probe for the mode, and up to five that confirm the order.
+    assert optimiser.run(0.05) and optimiser.nsteps <= calls + 7
     assert atoms.get_potential_energy() == pytest.approx(energy, abs=5e-3)
     with pytest.raises(WrongStateError, match="barrier"):
         optimiser.search.get("barrier")

@@ -1,5 +1,6 @@
 """Every example builds and runs. Each checks its own result, and exits with an error if it is wrong."""
 
+import math
 import re
 import sys
 
@@ -8,10 +9,14 @@ import pytest
 from benches.large import hop
 
 
-def test_the_demo_ends_with_a_saddle(run):
-    last = run("make", "--silent", "demo").splitlines()[-1]
-    calls, curvature = re.fullmatch(r"Saddle found in (\d+) force calls; lowest curvature (\S+) .*", last).groups()
+def test_the_demo_goes_from_a_guess_to_the_rate(run):
+    lines = run("make", "--silent", "--no-print-directory", "demo").splitlines()
+    calls, curvature = re.fullmatch(r"Saddle found in (\d+) force calls; lowest curvature (\S+) .*", lines[-4]).groups()
     assert int(calls) < 25 and float(curvature) < -10
+    forward, back = map(float, re.findall(r"(\S+) eV", lines[-3]))
+    prefactor, rate = map(float, re.findall(r"(\S+) /s", lines[-1]))
+    assert 2 < forward < back < 3.2 and 1e12 < prefactor < 1e14
+    assert rate == pytest.approx(prefactor * math.exp(-forward / (1000 * 8.617333e-5)), rel=0.02)
 
 
 @pytest.mark.parametrize(
