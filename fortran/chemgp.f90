@@ -169,6 +169,16 @@ module chemgp_c
       real(c_double), intent(in), optional :: gradient(*)
     end function
 
+    function chemgp_model_get_nearest(model, n, x, index) &
+        bind(c, name='chemgp_model_get_nearest')
+      import
+      integer(c_int32_t) :: chemgp_model_get_nearest
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: x(*)
+      integer(c_int64_t), intent(inout), optional :: index
+    end function
+
     function chemgp_model_add_obs_forces(model, n, x, energy, forces) &
         bind(c, name='chemgp_model_add_obs_forces')
       import
@@ -761,6 +771,68 @@ module chemgp_c
       integer(c_int64_t), intent(inout), optional :: length
     end function
 
+    function chemgp_search_hold(search, n_atoms, atoms, value) &
+        bind(c, name='chemgp_search_hold')
+      import
+      integer(c_int32_t) :: chemgp_search_hold
+      type(c_ptr), value :: search
+      integer(c_int64_t), value :: n_atoms
+      integer(c_int32_t), intent(in), optional :: atoms(*)
+      real(c_double), intent(in), optional :: value
+    end function
+
+    function chemgp_search_hold_to_line(search, atom, direction) &
+        bind(c, name='chemgp_search_hold_to_line')
+      import
+      integer(c_int32_t) :: chemgp_search_hold_to_line
+      type(c_ptr), value :: search
+      integer(c_int32_t), value :: atom
+      real(c_double), intent(in), optional :: direction(*)
+    end function
+
+    function chemgp_search_hold_to_plane(search, atom, normal) &
+        bind(c, name='chemgp_search_hold_to_plane')
+      import
+      integer(c_int32_t) :: chemgp_search_hold_to_plane
+      type(c_ptr), value :: search
+      integer(c_int32_t), value :: atom
+      real(c_double), intent(in), optional :: normal(*)
+    end function
+
+    function chemgp_search_set_array(search, name, length, values) &
+        bind(c, name='chemgp_search_set_array')
+      import
+      integer(c_int32_t) :: chemgp_search_set_array
+      type(c_ptr), value :: search
+      character(kind=c_char), intent(in), optional :: name(*)
+      integer(c_int64_t), value :: length
+      real(c_double), intent(in), optional :: values(*)
+    end function
+
+    function chemgp_model_add_hessian(model, n, x, energy, gradient, hessian) &
+        bind(c, name='chemgp_model_add_hessian')
+      import
+      integer(c_int32_t) :: chemgp_model_add_hessian
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: x(*)
+      real(c_double), value :: energy
+      real(c_double), intent(in), optional :: gradient(*)
+      real(c_double), intent(in), optional :: hessian(*)
+    end function
+
+    function chemgp_search_add_hessian(search, n, x, energy, gradient, hessian) &
+        bind(c, name='chemgp_search_add_hessian')
+      import
+      integer(c_int32_t) :: chemgp_search_add_hessian
+      type(c_ptr), value :: search
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: x(*)
+      real(c_double), value :: energy
+      real(c_double), intent(in), optional :: gradient(*)
+      real(c_double), intent(in), optional :: hessian(*)
+    end function
+
     function chemgp_last_error() &
         bind(c, name='chemgp_last_error')
       import
@@ -834,6 +906,77 @@ module chemgp_c
       real(c_double), intent(inout), optional :: value(*)
       real(c_double), intent(inout), optional :: gradient(*)
       real(c_double), intent(inout), optional :: hessian(*)
+    end function
+
+    function chemgp_search_new_path(model, n, saddle, direction, out) &
+        bind(c, name='chemgp_search_new_path')
+      import
+      integer(c_int32_t) :: chemgp_search_new_path
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: saddle(*)
+      real(c_double), intent(in), optional :: direction(*)
+      type(c_ptr), intent(out) :: out
+    end function
+
+    function chemgp_search_new_vibrations(model, n, x, n_atoms, atoms, out) &
+        bind(c, name='chemgp_search_new_vibrations')
+      import
+      integer(c_int32_t) :: chemgp_search_new_vibrations
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: x(*)
+      integer(c_int64_t), value :: n_atoms
+      integer(c_int32_t), intent(in), optional :: atoms(*)
+      type(c_ptr), intent(out) :: out
+    end function
+
+    function chemgp_search_new_scan(model, n, x, n_atoms, atoms, n_values, values, out) &
+        bind(c, name='chemgp_search_new_scan')
+      import
+      integer(c_int32_t) :: chemgp_search_new_scan
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: x(*)
+      integer(c_int64_t), value :: n_atoms
+      integer(c_int32_t), intent(in), optional :: atoms(*)
+      integer(c_int64_t), value :: n_values
+      real(c_double), intent(in), optional :: values(*)
+      type(c_ptr), intent(out) :: out
+    end function
+
+    function chemgp_search_new_process(model, n, minimum, displacement, out) &
+        bind(c, name='chemgp_search_new_process')
+      import
+      integer(c_int32_t) :: chemgp_search_new_process
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: minimum(*)
+      real(c_double), intent(in), optional :: displacement(*)
+      type(c_ptr), intent(out) :: out
+    end function
+
+    function chemgp_search_new_exploration(model, n, minimum, n_atoms, atoms, out) &
+        bind(c, name='chemgp_search_new_exploration')
+      import
+      integer(c_int32_t) :: chemgp_search_new_exploration
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: minimum(*)
+      integer(c_int64_t), value :: n_atoms
+      integer(c_int32_t), intent(in), optional :: atoms(*)
+      type(c_ptr), intent(out) :: out
+    end function
+
+    function chemgp_search_get_rate(minimum, saddle, temperature, prefactor, rate) &
+        bind(c, name='chemgp_search_get_rate')
+      import
+      integer(c_int32_t) :: chemgp_search_get_rate
+      type(c_ptr), value :: minimum
+      type(c_ptr), value :: saddle
+      real(c_double), value :: temperature
+      real(c_double), intent(inout), optional :: prefactor
+      real(c_double), intent(inout), optional :: rate
     end function
   end interface
 end module chemgp_c
@@ -1361,6 +1504,10 @@ module chemgp_models
     procedure, private :: covariance_times_1, covariance_times_2, covariance_times_3
     generic :: covariance_times => covariance_times_1, covariance_times_2, covariance_times_3
     procedure :: log_determinant
+    procedure, private :: add_hessian_1, add_hessian_2, add_hessian_3
+    generic :: add_hessian => add_hessian_1, add_hessian_2, add_hessian_3
+    procedure, private :: get_nearest_1, get_nearest_2, get_nearest_3
+    generic :: get_nearest => get_nearest_1, get_nearest_2, get_nearest_3
   end type
 
 contains
@@ -1486,6 +1633,80 @@ contains
     real(c_double), intent(in), contiguous :: values(:, :, :)
     integer, intent(out), optional :: stat
     call settle(chemgp_model_set_array(self%ptr, c_string(name), length_of_3(values), values), stat)
+  end subroutine
+
+  ! Adds an energy and its gradient, unless they are held, and the Hessian there.
+  subroutine add_hessian_1(self, x, energy, gradient, hessian, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: n
+    n = same_size_1(length_of_1(x), gradient)
+    if (any(shape(hessian, c_int64_t) /= length_of_1(x))) n = -1
+    call settle(chemgp_model_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
+  end subroutine
+
+  subroutine add_hessian_2(self, x, energy, gradient, hessian, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: n
+    n = same_size_2(length_of_2(x), gradient)
+    if (any(shape(hessian, c_int64_t) /= length_of_2(x))) n = -1
+    call settle(chemgp_model_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
+  end subroutine
+
+  subroutine add_hessian_3(self, x, energy, gradient, hessian, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :, :)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: n
+    n = same_size_3(length_of_3(x), gradient)
+    if (any(shape(hessian, c_int64_t) /= length_of_3(x))) n = -1
+    call settle(chemgp_model_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
+  end subroutine
+
+  ! The observation nearest to x, from 1.
+  subroutine get_nearest_1(self, x, index, stat)
+    class(chemgp_model), intent(in) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    integer, intent(out) :: index
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: found
+    found = -1
+    call settle(chemgp_model_get_nearest(self%ptr, length_of_1(x), x, found), stat)
+    index = int(found) + 1
+  end subroutine
+
+  subroutine get_nearest_2(self, x, index, stat)
+    class(chemgp_model), intent(in) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    integer, intent(out) :: index
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: found
+    found = -1
+    call settle(chemgp_model_get_nearest(self%ptr, length_of_2(x), x, found), stat)
+    index = int(found) + 1
+  end subroutine
+
+  subroutine get_nearest_3(self, x, index, stat)
+    class(chemgp_model), intent(in) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    integer, intent(out) :: index
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: found
+    found = -1
+    call settle(chemgp_model_get_nearest(self%ptr, length_of_3(x), x, found), stat)
+    index = int(found) + 1
   end subroutine
 
   ! gradient is dE/dx, not forces.
@@ -2161,6 +2382,24 @@ module chemgp_searches
     procedure, private :: run_1, run_2, run_3
     generic :: run => run_1, run_2, run_3
     procedure :: init_bayesian
+    procedure, private :: init_path_1, init_path_2, init_path_3
+    generic :: init_path => init_path_1, init_path_2, init_path_3
+    procedure, private :: init_vibrations_1, init_vibrations_2, init_vibrations_3
+    generic :: init_vibrations => init_vibrations_1, init_vibrations_2, init_vibrations_3
+    procedure, private :: init_scan_1, init_scan_2, init_scan_3
+    generic :: init_scan => init_scan_1, init_scan_2, init_scan_3
+    procedure, private :: init_process_1, init_process_2, init_process_3
+    generic :: init_process => init_process_1, init_process_2, init_process_3
+    procedure, private :: init_exploration_1, init_exploration_2, init_exploration_3
+    generic :: init_exploration => init_exploration_1, init_exploration_2, init_exploration_3
+    procedure :: hold
+    procedure :: hold_to_line
+    procedure :: hold_to_plane
+    procedure, private :: set_array_1, set_array_2, set_array_3
+    generic :: set_array => set_array_1, set_array_2, set_array_3
+    procedure, private :: add_hessian_1, add_hessian_2, add_hessian_3
+    generic :: add_hessian => add_hessian_1, add_hessian_2, add_hessian_3
+    procedure :: get_rate
   end type
 
   abstract interface
@@ -2344,6 +2583,335 @@ contains
     integer(c_int32_t) :: status
     status = chemgp_search_new_bayesian(model%ptr, same_size_1(length_of_1(lower), upper), lower, upper, made)
     call adopt(self, made, status, stat)
+  end subroutine
+
+  ! The host counts atoms from 1. An absent list stays unallocated, and so reaches C as NULL.
+  subroutine list_atoms(atoms, listed, n_atoms)
+    integer, intent(in), optional :: atoms(:)
+    integer(c_int32_t), allocatable, intent(out) :: listed(:)
+    integer(c_int64_t), intent(out) :: n_atoms
+    n_atoms = 0
+    if (.not. present(atoms)) return
+    n_atoms = size(atoms, kind=c_int64_t)
+    allocate (listed, source=int(atoms - 1, c_int32_t))
+  end subroutine
+
+  ! The reaction path from the saddle x. Its last image lies along direction.
+  subroutine init_path_1(self, model, x, direction, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:)
+    real(c_double), intent(in), optional :: direction(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    real(c_double), allocatable :: staged_direction(:)
+    call stage_1(direction, staged_direction)
+    status = chemgp_search_new_path(model%ptr, same_size_1(length_of_1(x), direction), x, staged_direction, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_path_2(self, model, x, direction, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(c_double), intent(in), optional :: direction(:, :)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    real(c_double), allocatable :: staged_direction(:, :)
+    call stage_2(direction, staged_direction)
+    status = chemgp_search_new_path(model%ptr, same_size_2(length_of_2(x), direction), x, staged_direction, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_path_3(self, model, x, direction, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(c_double), intent(in), optional :: direction(:, :, :)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    real(c_double), allocatable :: staged_direction(:, :, :)
+    call stage_3(direction, staged_direction)
+    status = chemgp_search_new_path(model%ptr, same_size_3(length_of_3(x), direction), x, staged_direction, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  ! The normal modes at x, of atoms or else of all that are free.
+  subroutine init_vibrations_1(self, model, x, atoms, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:)
+    integer, intent(in), optional :: atoms(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: listed(:)
+    integer(c_int64_t) :: n_atoms
+    call list_atoms(atoms, listed, n_atoms)
+    status = chemgp_search_new_vibrations(model%ptr, length_of_1(x), x, n_atoms, listed, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_vibrations_2(self, model, x, atoms, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :)
+    integer, intent(in), optional :: atoms(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: listed(:)
+    integer(c_int64_t) :: n_atoms
+    call list_atoms(atoms, listed, n_atoms)
+    status = chemgp_search_new_vibrations(model%ptr, length_of_2(x), x, n_atoms, listed, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_vibrations_3(self, model, x, atoms, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    integer, intent(in), optional :: atoms(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: listed(:)
+    integer(c_int64_t) :: n_atoms
+    call list_atoms(atoms, listed, n_atoms)
+    status = chemgp_search_new_vibrations(model%ptr, length_of_3(x), x, n_atoms, listed, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  ! A relaxed scan of the distance, angle or torsion of two, three or four atoms. Angles are in degrees.
+  subroutine init_scan_1(self, model, x, atoms, values, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:)
+    integer, intent(in) :: atoms(:)
+    real(c_double), intent(in), contiguous :: values(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_scan(model%ptr, length_of_1(x), x, size(atoms, kind=c_int64_t), &
+      int(atoms - 1, c_int32_t), size(values, kind=c_int64_t), values, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_scan_2(self, model, x, atoms, values, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :)
+    integer, intent(in) :: atoms(:)
+    real(c_double), intent(in), contiguous :: values(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_scan(model%ptr, length_of_2(x), x, size(atoms, kind=c_int64_t), &
+      int(atoms - 1, c_int32_t), size(values, kind=c_int64_t), values, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_scan_3(self, model, x, atoms, values, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    integer, intent(in) :: atoms(:)
+    real(c_double), intent(in), contiguous :: values(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_scan(model%ptr, length_of_3(x), x, size(atoms, kind=c_int64_t), &
+      int(atoms - 1, c_int32_t), size(values, kind=c_int64_t), values, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  ! The saddle that a push from the minimum x leads to, with both its minima.
+  subroutine init_process_1(self, model, x, displacement, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:)
+    real(c_double), intent(in), contiguous :: displacement(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_process(model%ptr, same_size_1(length_of_1(x), displacement), x, displacement, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_process_2(self, model, x, displacement, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(c_double), intent(in), contiguous :: displacement(:, :)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_process(model%ptr, same_size_2(length_of_2(x), displacement), x, displacement, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_process_3(self, model, x, displacement, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(c_double), intent(in), contiguous :: displacement(:, :, :)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    status = chemgp_search_new_process(model%ptr, same_size_3(length_of_3(x), displacement), x, displacement, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  ! The distinct processes out of the minimum x, by pushes around atoms or else the least coordinated.
+  subroutine init_exploration_1(self, model, x, atoms, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:)
+    integer, intent(in), optional :: atoms(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: listed(:)
+    integer(c_int64_t) :: n_atoms
+    call list_atoms(atoms, listed, n_atoms)
+    status = chemgp_search_new_exploration(model%ptr, length_of_1(x), x, n_atoms, listed, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_exploration_2(self, model, x, atoms, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :)
+    integer, intent(in), optional :: atoms(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: listed(:)
+    integer(c_int64_t) :: n_atoms
+    call list_atoms(atoms, listed, n_atoms)
+    status = chemgp_search_new_exploration(model%ptr, length_of_2(x), x, n_atoms, listed, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_exploration_3(self, model, x, atoms, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    integer, intent(in), optional :: atoms(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: listed(:)
+    integer(c_int64_t) :: n_atoms
+    call list_atoms(atoms, listed, n_atoms)
+    status = chemgp_search_new_exploration(model%ptr, length_of_3(x), x, n_atoms, listed, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  ! Holds a distance, or an angle or torsion in degrees, at value or else as it is. Call it before the first ask.
+  subroutine hold(self, atoms, value, stat)
+    class(chemgp_search), intent(inout) :: self
+    integer, intent(in) :: atoms(:)
+    real(c_double), intent(in), optional :: value
+    integer, intent(out), optional :: stat
+    call settle(chemgp_search_hold(self%ptr, size(atoms, kind=c_int64_t), int(atoms - 1, c_int32_t), value), stat)
+  end subroutine
+
+  subroutine hold_to_line(self, atom, direction, stat)
+    class(chemgp_search), intent(inout) :: self
+    integer, intent(in) :: atom
+    real(c_double), intent(in) :: direction(3)
+    integer, intent(out), optional :: stat
+    call settle(chemgp_search_hold_to_line(self%ptr, int(atom - 1, c_int32_t), direction), stat)
+  end subroutine
+
+  subroutine hold_to_plane(self, atom, normal, stat)
+    class(chemgp_search), intent(inout) :: self
+    integer, intent(in) :: atom
+    real(c_double), intent(in) :: normal(3)
+    integer, intent(out), optional :: stat
+    call settle(chemgp_search_hold_to_plane(self%ptr, int(atom - 1, c_int32_t), normal), stat)
+  end subroutine
+
+  subroutine set_array_1(self, name, values, stat)
+    class(chemgp_search), intent(inout) :: self
+    character(*), intent(in) :: name
+    real(c_double), intent(in), contiguous :: values(:)
+    integer, intent(out), optional :: stat
+    call settle(chemgp_search_set_array(self%ptr, c_string(name), length_of_1(values), values), stat)
+  end subroutine
+
+  subroutine set_array_2(self, name, values, stat)
+    class(chemgp_search), intent(inout) :: self
+    character(*), intent(in) :: name
+    real(c_double), intent(in), contiguous :: values(:, :)
+    integer, intent(out), optional :: stat
+    call settle(chemgp_search_set_array(self%ptr, c_string(name), length_of_2(values), values), stat)
+  end subroutine
+
+  subroutine set_array_3(self, name, values, stat)
+    class(chemgp_search), intent(inout) :: self
+    character(*), intent(in) :: name
+    real(c_double), intent(in), contiguous :: values(:, :, :)
+    integer, intent(out), optional :: stat
+    call settle(chemgp_search_set_array(self%ptr, c_string(name), length_of_3(values), values), stat)
+  end subroutine
+
+  ! Adds an energy and its gradient, unless they are held, and the Hessian there.
+  subroutine add_hessian_1(self, x, energy, gradient, hessian, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: n
+    n = same_size_1(length_of_1(x), gradient)
+    if (any(shape(hessian, c_int64_t) /= length_of_1(x))) n = -1
+    call settle(chemgp_search_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
+  end subroutine
+
+  subroutine add_hessian_2(self, x, energy, gradient, hessian, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: n
+    n = same_size_2(length_of_2(x), gradient)
+    if (any(shape(hessian, c_int64_t) /= length_of_2(x))) n = -1
+    call settle(chemgp_search_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
+  end subroutine
+
+  subroutine add_hessian_3(self, x, energy, gradient, hessian, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :, :)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: n
+    n = same_size_3(length_of_3(x), gradient)
+    if (any(shape(hessian, c_int64_t) /= length_of_3(x))) n = -1
+    call settle(chemgp_search_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
+  end subroutine
+
+  ! In 1/s, from these vibrations of a minimum and those of a saddle, at a temperature in K.
+  subroutine get_rate(self, saddle, temperature, rate, prefactor, stat)
+    class(chemgp_search), intent(in) :: self, saddle
+    real(c_double), intent(in) :: temperature
+    real(c_double), intent(out) :: rate
+    real(c_double), intent(out), optional :: prefactor
+    integer, intent(out), optional :: stat
+    real(c_double) :: found
+    rate = 0
+    found = 0
+    call settle(chemgp_search_get_rate(self%ptr, saddle%ptr, temperature, found, rate), stat)
+    if (present(prefactor)) prefactor = found
   end subroutine
 
   subroutine load(self, path, stat)

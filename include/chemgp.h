@@ -300,6 +300,17 @@ int32_t chemgp_model_add_obs(struct chemgp_model *model,
                              const double *gradient);
 
 /**
+ * Finds the observation nearest to a geometry, among those with an energy if any has one.
+ * @param n the length of `x`.
+ * @param x [n] lengths.
+ * @param index receives its index, from 0.
+ */
+int32_t chemgp_model_get_nearest(const struct chemgp_model *model,
+                                 int64_t n,
+                                 const double *x,
+                                 int64_t *index);
+
+/**
  * Adds an energy and its forces.
  * @param n the length of `x`.
  * @param x [n] lengths.
@@ -758,7 +769,7 @@ int32_t chemgp_search_get_model(const struct chemgp_search *search, struct chemg
 int32_t chemgp_search_ask(struct chemgp_search *search, int64_t n, double *x, int32_t *stop);
 
 /**
- * Asks for geometries to evaluate side by side. Minimum and saddle searches give one at a time.
+ * Asks for geometries to evaluate side by side. Minimum and saddle searches, and scans, give one at a time.
  * Answer them in any order with the `_at` functions. Asking again gives out those still unanswered.
  * @param max_points the number of workers, at least 1.
  * @param n the length of one geometry.
@@ -911,6 +922,72 @@ int32_t chemgp_search_get_array(const struct chemgp_search *search,
                                 int64_t *length);
 
 /**
+ * Holds a distance, an angle or a torsion. Constraints come before the first ask, and the start is moved to meet them.
+ * @param n_atoms 2 for a distance, 3 for an angle, 4 for a torsion.
+ * @param atoms [n_atoms] indices from 0.
+ * @param value a length or degrees; NULL keeps it as it is at the start.
+ */
+int32_t chemgp_search_hold(struct chemgp_search *search,
+                           int64_t n_atoms,
+                           const int32_t *atoms,
+                           const double *value);
+
+/**
+ * Lets an atom move only along a line through its start.
+ * @param atom from 0.
+ * @param direction [3] of any size.
+ */
+int32_t chemgp_search_hold_to_line(struct chemgp_search *search, int32_t atom, const double *direction);
+
+/**
+ * Lets an atom move only within a plane through its start.
+ * @param atom from 0.
+ * @param normal [3] of any size.
+ */
+int32_t chemgp_search_hold_to_plane(struct chemgp_search *search, int32_t atom, const double *normal);
+
+/**
+ * Sets an array.
+ * @param name `masses`, in Da: one per atom, or per plain coordinate.
+ * @param length the length of `values`.
+ * @param values [length] values.
+ */
+int32_t chemgp_search_set_array(struct chemgp_search *search,
+                                const char *name,
+                                int64_t length,
+                                const double *values);
+
+/**
+ * Adds an energy and its gradient, unless they are held, and the Hessian there.
+ * @param n the length of `x`.
+ * @param x [n] lengths.
+ * @param energy the total energy.
+ * @param gradient [n] energy / length: dE/dx.
+ * @param hessian [n * n] energy / length^2.
+ */
+int32_t chemgp_model_add_hessian(struct chemgp_model *model,
+                                 int64_t n,
+                                 const double *x,
+                                 double energy,
+                                 const double *gradient,
+                                 const double *hessian);
+
+/**
+ * As `chemgp_model_add_hessian`, for a search's own model. It counts as no call.
+ * @param n the length of `x`.
+ * @param x [n] lengths.
+ * @param energy the total energy.
+ * @param gradient [n] energy / length: dE/dx.
+ * @param hessian [n * n] energy / length^2.
+ */
+int32_t chemgp_search_add_hessian(struct chemgp_search *search,
+                                  int64_t n,
+                                  const double *x,
+                                  double energy,
+                                  const double *gradient,
+                                  const double *hessian);
+
+/**
  * The message of this thread's last failed call, or an empty string; never NULL.
  * The library owns it, and it lasts until this thread's next failure.
  */
@@ -999,6 +1076,98 @@ int32_t chemgp_model_log_determinant(const struct chemgp_model *model,
                                      double *value,
                                      double *gradient,
                                      double *hessian);
+
+/**
+ * Starts a reaction path: steepest descent in mass-weighted coordinates from a saddle to both minima.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n the length of `saddle`.
+ * @param saddle [n] lengths.
+ * @param direction [n] of any size: the saddle's mode, pointing to the last image; NULL has it found.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_path(const struct chemgp_model *model,
+                               int64_t n,
+                               const double *saddle,
+                               const double *direction,
+                               struct chemgp_search **out);
+
+/**
+ * Starts a search for the normal modes at a stationary point. `chemgp_search_ask_batch` gives all its calls at once.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n the length of `x`.
+ * @param x [n] lengths.
+ * @param n_atoms the length of `atoms`.
+ * @param atoms [n_atoms] indices from 0: those that vibrate; NULL for all that are free.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_vibrations(const struct chemgp_model *model,
+                                     int64_t n,
+                                     const double *x,
+                                     int64_t n_atoms,
+                                     const int32_t *atoms,
+                                     struct chemgp_search **out);
+
+/**
+ * Starts a relaxed scan of a distance, an angle or a torsion.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n the length of `x`.
+ * @param x [n] lengths: where to start.
+ * @param n_atoms 2 for a distance, 3 for an angle, 4 for a torsion.
+ * @param atoms [n_atoms] indices from 0.
+ * @param n_values from 1 to 10000.
+ * @param values [n_values] lengths or degrees, in the order to visit them.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_scan(const struct chemgp_model *model,
+                               int64_t n,
+                               const double *x,
+                               int64_t n_atoms,
+                               const int32_t *atoms,
+                               int64_t n_values,
+                               const double *values,
+                               struct chemgp_search **out);
+
+/**
+ * Starts a process search: the saddle that a push leads to, both its minima, and with the option `prefactors` those.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n the length of `minimum`.
+ * @param minimum [n] lengths.
+ * @param displacement [n] lengths: the push.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_process(const struct chemgp_model *model,
+                                  int64_t n,
+                                  const double *minimum,
+                                  const double *displacement,
+                                  struct chemgp_search **out);
+
+/**
+ * Starts an exploration: the distinct processes that its own random pushes lead to.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n the length of `minimum`.
+ * @param minimum [n] lengths.
+ * @param n_atoms the length of `atoms`.
+ * @param atoms [n_atoms] indices from 0: those to push around; NULL for the least coordinated.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_exploration(const struct chemgp_model *model,
+                                      int64_t n,
+                                      const double *minimum,
+                                      int64_t n_atoms,
+                                      const int32_t *atoms,
+                                      struct chemgp_search **out);
+
+/**
+ * The rate constant of harmonic transition-state theory, from two searches for vibrations that have converged.
+ * @param temperature in K.
+ * @param prefactor receives it in 1/s; may be NULL.
+ * @param rate receives it in 1/s; may be NULL.
+ */
+int32_t chemgp_search_get_rate(const struct chemgp_search *minimum,
+                               const struct chemgp_search *saddle,
+                               double temperature,
+                               double *prefactor,
+                               double *rate);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -31,6 +31,7 @@ pub use numerics::estimate::Estimate;
 pub use options::value::Value;
 pub use search::handle::{Evaluation, Search};
 pub use search::proxy::Proxy;
+pub use search::rate::Rate;
 pub use search::tasks::task::Stop;
 pub use solver::iterative::stochastic::LogDeterminant;
 

@@ -59,6 +59,8 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
         (c_int32, [c_void_p, c_void_p, c_void_p]),
     "chemgp_model_add_obs":
         (c_int32, [c_void_p, c_int64, c_void_p, c_double, c_void_p]),
+    "chemgp_model_get_nearest":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_void_p]),
     "chemgp_model_add_obs_forces":
         (c_int32, [c_void_p, c_int64, c_void_p, c_double, c_void_p]),
     "chemgp_model_add_energy":
@@ -179,6 +181,18 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
         (c_int32, [c_void_p, c_char_p, c_int64, c_char_p]),
     "chemgp_search_get_array":
         (c_int32, [c_void_p, c_char_p, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_hold":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_hold_to_line":
+        (c_int32, [c_void_p, c_int32, c_void_p]),
+    "chemgp_search_hold_to_plane":
+        (c_int32, [c_void_p, c_int32, c_void_p]),
+    "chemgp_search_set_array":
+        (c_int32, [c_void_p, c_char_p, c_int64, c_void_p]),
+    "chemgp_model_add_hessian":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_double, c_void_p, c_void_p]),
+    "chemgp_search_add_hessian":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_double, c_void_p, c_void_p]),
     "chemgp_last_error":
         (c_char_p, []),
     "chemgp_version":
@@ -195,4 +209,16 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
         (c_int32, [c_void_p, c_int64, c_int64, c_int64, c_void_p, c_void_p]),
     "chemgp_model_log_determinant":
         (c_int32, [c_void_p, c_int64, c_void_p, c_void_p, c_void_p]),
+    "chemgp_search_new_path":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_void_p, c_void_p]),
+    "chemgp_search_new_vibrations":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_new_scan":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_new_process":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_void_p, c_void_p]),
+    "chemgp_search_new_exploration":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_get_rate":
+        (c_int32, [c_void_p, c_void_p, c_double, c_void_p, c_void_p]),
 }

@@ -18,6 +18,13 @@ pub struct Hessian {
 }
 
 impl Hessian {
+    /// Adds a vector to each of some columns, which together must be symmetric.
+    pub fn add_columns(&mut self, columns: &[(usize, Vec<f64>)]) {
+        let (rows, held) = (self.left.nrows(), self.left.ncols());
+        self.left.resize_with(rows, held + columns.len(), |i, k| columns[k - held].1[i]);
+        self.right.resize_with(rows, held + columns.len(), |i, k| f64::from(i == columns[k - held].0));
+    }
+
     pub fn from_dense(matrix: Mat<f64>) -> Self {
         let right = Mat::identity(matrix.nrows(), matrix.nrows());
         Self { point: Point::default(), first: Vec::new(), second: Vec::new(), left: matrix, right }

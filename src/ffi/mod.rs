@@ -13,5 +13,7 @@ mod predict;
 mod proxy;
 mod search;
 mod search_options;
+mod setting_up;
 mod status;
 mod structure;
+mod tasks;

@@ -2,7 +2,8 @@
 
 use super::guard::{chemgp_log_callback, guard, log_through};
 use super::pointers::{
-    Handle, count, create, destroy, exactly, flags, input, optional_input, read, store, store_sized, table, write,
+    Handle, count, create, destroy, exactly, flags, input, optional_input, read, required, store, store_sized, table,
+    write,
 };
 use crate::error::invalid;
 use crate::geometry::system::{MOST_ATOMS, MOST_DIMENSIONS, check_size};
@@ -120,6 +121,19 @@ pub extern "C" fn chemgp_model_add_obs(
         let mut model = write(model)?;
         let n = exactly("n", n, model.dimension())?;
         model.add_obs(input("x", x, n)?, energy, input("gradient", gradient, n)?)
+    })
+}
+
+/// Finds the observation nearest to a geometry, among those with an energy if any has one.
+/// @param n the length of `x`.
+/// @param x [n] lengths.
+/// @param index receives its index, from 0.
+#[unsafe(no_mangle)]
+pub extern "C" fn chemgp_model_get_nearest(model: *const chemgp_model, n: i64, x: *const f64, index: *mut i64) -> i32 {
+    guard(|| {
+        let model = read(model)?;
+        *required("index", index)? = model.nearest(input("x", x, exactly("n", n, model.dimension())?)?)? as i64;
+        Ok(())
     })
 }
 

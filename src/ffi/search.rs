@@ -216,7 +216,7 @@ pub extern "C" fn chemgp_search_ask(search: *mut chemgp_search, n: i64, x: *mut 
     })
 }
 
-/// Asks for geometries to evaluate side by side. Minimum and saddle searches give one at a time.
+/// Asks for geometries to evaluate side by side. Minimum and saddle searches, and scans, give one at a time.
 /// Answer them in any order with the `_at` functions. Asking again gives out those still unanswered.
 /// @param max_points the number of workers, at least 1.
 /// @param n the length of one geometry.

@@ -10,6 +10,21 @@ use serde::{Deserialize, Serialize};
 pub struct Search<'a> {
     pub search: v1::Search<'a>,
     pub flaws: Flaws,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub constraints: Vec<Constraint>,
+    /// In Da; empty for those of the elements.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub masses: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Constraint {
+    /// One for a plane, two for a distance, three for an angle, four for a torsion.
+    pub atoms: Vec<usize>,
+    /// The plane's unit normal, or each atom's lattice translation.
+    pub vectors: Vec<[f64; 3]>,
+    /// In Å or radians; none for the coordinate of a scan.
+    pub value: Option<f64>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -28,6 +43,6 @@ pub struct Flaws {
 
 impl<'a> From<v1::Search<'a>> for Search<'a> {
     fn from(search: v1::Search<'a>) -> Self {
-        Self { search, flaws: Flaws::default() }
+        Self { search, flaws: Flaws::default(), constraints: Vec::new(), masses: Vec::new() }
     }
 }

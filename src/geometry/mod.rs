@@ -1,6 +1,7 @@
 //! Atoms, the cell, neighbours, and the space that a search moves in.
 
 pub mod cell;
+pub mod constraint;
 pub mod contacts;
 pub mod elements;
 pub mod metric;

@@ -2,25 +2,89 @@
 //!
 //! Geometries hold every coordinate. Steps and directions hold the free ones.
 
+use super::constraint::Constraint;
 use super::norm::Norm;
 use super::rigid::{aligned, rigid_motions};
 use super::system::System;
-use crate::numerics::vector::{difference, project_out};
+use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
+use crate::numerics::vector::{
+    add_scaled, difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out,
+};
 
 /// Steps may grow in length with the square root of the number of atoms beyond this.
 const SMALL_SYSTEM_ATOMS: f64 = 30.0;
+/// A unit direction is independent of others if this much of it is new.
+pub const INDEPENDENT: f64 = 1e-6;
+/// In Å or radians: a constraint is met within this. Newton's method gets there in so many steps of at most so many Å.
+const MET: f64 = 1e-11;
+const MOST_CORRECTIONS: usize = 200;
+const LONGEST_CORRECTION: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub struct Space<'a> {
     pub system: &'a System,
     /// Whether the energy ignores rigid motions, so that a search should too.
     pub is_invariant: bool,
+    pub constraints: &'a [Constraint],
 }
 
-impl Space<'_> {
+fn orthonormal(vectors: impl IntoIterator<Item = Vec<f64>>) -> Vec<Vec<f64>> {
+    let mut basis = Vec::new();
+    for mut vector in vectors {
+        normalise(&mut vector);
+        extend_basis(&mut basis, vector, INDEPENDENT);
+    }
+    basis
+}
+
+impl<'a> Space<'a> {
+    pub fn unconstrained(system: &'a System, is_invariant: bool) -> Self {
+        Self { system, is_invariant, constraints: &[] }
+    }
+
+    fn constraint_gradients(self, x: &[f64]) -> Vec<Vec<f64>> {
+        self.constraints.iter().map(|constraint| constraint.gradient(self.system, x)).collect()
+    }
+
+    /// An orthonormal basis of the directions that would break a constraint.
+    pub fn normals(self, x: &[f64]) -> Vec<Vec<f64>> {
+        orthonormal(self.constraint_gradients(x))
+    }
+
+    /// An orthonormal basis of the rigid motions that the energy ignores and the constraints allow.
+    pub fn rigid(self, x: &[f64]) -> Vec<Vec<f64>> {
+        let motions = if self.is_invariant { rigid_motions(self.system, x) } else { Vec::new() };
+        if motions.is_empty() || !self.has_planes() {
+            return motions;
+        }
+        let (motions, normals) = (from_columns(self.system.free.len(), &motions), self.normals(x));
+        let overlaps = product(from_columns(motions.nrows(), &normals).transpose(), motions.as_ref());
+        let Ok((costs, mixtures)) = symmetric_eigen(product(overlaps.transpose(), overlaps.as_ref()).as_ref()) else {
+            return Vec::new();
+        };
+        let allowed = (0..costs.len()).filter(|&k| costs[k] < INDEPENDENT.powi(2));
+        allowed.map(|k| times_vector(motions.as_ref(), mixtures.col_as_slice(k))).collect()
+    }
+
+    fn has_planes(self) -> bool {
+        self.constraints.iter().any(Constraint::is_plane)
+    }
+
     /// An orthonormal basis of the directions that no step from `x` takes.
     pub fn excluded(self, x: &[f64]) -> Vec<Vec<f64>> {
-        if self.is_invariant { rigid_motions(self.system, x) } else { Vec::new() }
+        [self.rigid(x), self.normals(x)].concat()
+    }
+
+    /// The same in coordinates that are multiplied by `weights`.
+    pub fn excluded_weighted(self, x: &[f64], weights: &[f64]) -> Vec<Vec<f64>> {
+        let weighted =
+            |power: i32| move |vector: Vec<f64>| vector.iter().zip(weights).map(|(v, w)| v * w.powi(power)).collect();
+        orthonormal(
+            self.rigid(x)
+                .into_iter()
+                .map(weighted(1))
+                .chain(self.constraint_gradients(x).into_iter().map(weighted(-1))),
+        )
     }
 
     /// Takes the excluded directions out of `vector`.
@@ -28,10 +92,55 @@ impl Space<'_> {
         project_out(vector, &self.excluded(x));
     }
 
+    /// The weights of the constraints' gradients whose sum has these products with each of them.
+    fn solve(self, gradients: &[Vec<f64>], products: &[f64]) -> Vec<f64> {
+        let columns = from_columns(self.system.free.len(), gradients);
+        let mut weights = vec![0.0; gradients.len()];
+        if let Ok((sizes, vectors)) = symmetric_eigen(product(columns.transpose(), columns.as_ref()).as_ref()) {
+            for k in (0..sizes.len()).filter(|&k| sizes[k] > INDEPENDENT.powi(2) * largest_magnitude(&sizes)) {
+                add_scaled(&mut weights, dot(vectors.col_as_slice(k), products) / sizes[k], vectors.col_as_slice(k));
+            }
+        }
+        weights
+    }
+
+    /// What the constraints add to the curvature under `gradient`, as columns with their free coordinates.
+    pub fn bending(self, x: &[f64], gradient: &[f64]) -> Vec<(usize, Vec<f64>)> {
+        let gradients = self.constraint_gradients(x);
+        let multipliers = self.solve(&gradients, &gradients.iter().map(|own| dot(own, gradient)).collect::<Vec<_>>());
+        let mut columns = Vec::new();
+        for (constraint, multiplier) in self.constraints.iter().zip(multipliers) {
+            let scale =
+                |(slot, column): (usize, Vec<f64>)| (slot, column.iter().map(|value| -multiplier * value).collect());
+            columns.extend(constraint.hessian_columns(self.system, x).into_iter().map(scale));
+        }
+        columns
+    }
+
+    /// The nearest geometry that meets the constraints, or as near as Newton's method comes.
+    pub fn held(self, mut x: Vec<f64>) -> Vec<f64> {
+        for _ in 0..MOST_CORRECTIONS {
+            let misses: Vec<f64> = self.constraints.iter().map(|constraint| constraint.miss(&x)).collect();
+            if largest_magnitude(&misses) < MET {
+                break;
+            }
+            let gradients = self.constraint_gradients(&x);
+            let step = times_vector(
+                from_columns(self.system.free.len(), &gradients).as_ref(),
+                &self.solve(&gradients, &misses),
+            );
+            if !norm(&step).is_normal() {
+                break;
+            }
+            x = self.system.moved(&x, -(LONGEST_CORRECTION / self.largest_atom(&step)).min(1.0), &step);
+        }
+        x
+    }
+
     /// Where `scale · step` leads from `x`.
     pub fn moved(self, x: &[f64], scale: f64, step: &[f64]) -> Vec<f64> {
         debug_assert_eq!(step.len(), self.system.free.len());
-        self.system.moved(x, scale, step)
+        self.held(self.system.moved(x, scale, step))
     }
 
     /// The straight step from one geometry to another.
@@ -41,8 +150,13 @@ impl Space<'_> {
 
     /// The step that takes `from` to the shape of `to`.
     pub fn chord(self, from: &[f64], to: &[f64]) -> Vec<f64> {
-        let to = if self.is_invariant { &aligned(self.system, to, from) } else { to };
+        let to = if self.is_invariant && !self.has_planes() { &aligned(self.system, to, from) } else { to };
         self.displacement(from, to)
+    }
+
+    /// The furthest that an atom is from its place in another shape, in Å.
+    pub fn gap(self, a: &[f64], b: &[f64]) -> f64 {
+        self.largest_atom(&self.chord(a, b))
     }
 
     /// The largest part of a step or a force that one atom has.

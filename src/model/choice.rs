@@ -60,11 +60,14 @@ pub fn automatic(setup: &Setup, problem: Problem) -> SolverKind {
     paying.find(|&kind| needs(setup, problem.observations).all(|need| kind.can(need))).unwrap_or(SolverKind::Dense)
 }
 
-/// How many observations a search fits at once. Unless it is set, wide systems get fewer.
-pub fn working_set_size(setup: &Setup) -> usize {
+/// How many observations a search fits at once. Unless it is set, wide systems get fewer, and `implied` gradients
+/// without energies add to it.
+pub fn working_set_size(setup: &Setup, implied: usize) -> usize {
     let training = &setup.settings.training;
     if training.is_most_points_given {
         return training.most_points;
     }
-    training.most_points.min((WORKING_EQUATIONS / setup.system.free.len()).max(SMALLEST_WORKING_SET))
+    let affordable = WORKING_EQUATIONS / setup.system.free.len();
+    training.most_points.min(affordable.max(SMALLEST_WORKING_SET))
+        + implied.min(affordable).min(setup.system.free.len())
 }

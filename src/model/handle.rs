@@ -185,6 +185,10 @@ impl Model {
         self.edit(|setup| setup.anchors = anchors)
     }
 
+    pub(crate) fn first_anchor(&self) -> Option<&[f64]> {
+        self.setup.anchors.first().map(Vec::as_slice)
+    }
+
     /// A search fits one observation at a time, so that its results do not depend on when fits happened.
     pub(crate) fn set_stepwise(&mut self, stepwise: bool) {
         (self.setup.settings.solver.stepwise, self.fits) = (stepwise, Fits::default());
@@ -202,6 +206,8 @@ impl Model {
 
     pub(crate) fn roughened(&self, indices: &[usize], roughness: Roughness) -> Result<Self> {
         let mut model = Self::empty(Setup { roughness, ..self.setup.clone() }, self.hyperparameters.clone());
+        // With every pair so far, it is seldom outgrown and fitted anew.
+        model.data.links = self.data.links.clone();
         model.extend(indices, |_, &index| Ok(self.observations()[index].clone()))?;
         Ok(model)
     }
@@ -244,7 +250,13 @@ impl Model {
     }
 
     pub(crate) fn working_set_size(&self) -> usize {
-        working_set_size(&self.setup)
+        // The gradients that stand for a Hessian are of use only together.
+        let implied = self.observations().iter().filter(|observation| observation.energy.is_none()).count();
+        working_set_size(&self.setup, implied)
+    }
+
+    pub(crate) fn is_working_set_given(&self) -> bool {
+        self.settings().training.is_most_points_given
     }
 
     /// Whether its features ignore translations and rotations.

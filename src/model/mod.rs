@@ -11,6 +11,7 @@ mod covariance;
 mod data;
 mod fits;
 pub mod handle;
+mod hessian;
 mod hyperparameters;
 mod hyperprior;
 mod named;

@@ -1,8 +1,8 @@
 //! Checks a host's geometries and observations, and converts them.
 
 use super::handle::Model;
-use crate::error::{Result, check_finite, check_length, check_vector, invalid};
-use crate::numerics::vector::{dot, scaled};
+use crate::error::{Result, check_finite, check_length, check_vector, invalid, wrong_state};
+use crate::numerics::vector::{argmin, distance, dot, scaled};
 use crate::solver::observation::Observation;
 
 /// What is known at one geometry. At least the energy or one gradient component must be.
@@ -80,7 +80,7 @@ impl Model {
         Ok(cleared)
     }
 
-    fn convert(&self, Sample { x, energy, gradient, known }: Sample) -> Result<Observation> {
+    pub(super) fn convert(&self, Sample { x, energy, gradient, known }: Sample) -> Result<Observation> {
         let (x, units) = (self.place(x)?, self.units());
         check_finite("energy", energy.as_slice())?;
         let mut observation =
@@ -104,6 +104,15 @@ impl Model {
             return Err(invalid("energy", "is missing, and no free component of the gradient is known either"));
         }
         Ok(observation)
+    }
+
+    /// The index of the observation nearest to `x`, among those with an energy if any has one.
+    pub fn nearest(&self, x: &[f64]) -> Result<usize> {
+        let (x, has_energies) = (self.place(x)?, self.observations().iter().any(|held| held.energy.is_some()));
+        let gap =
+            |held: &Observation| if has_energies && held.energy.is_none() { f64::MAX } else { distance(&held.x, &x) };
+        argmin(self.observations().iter().map(gap))
+            .ok_or_else(|| wrong_state("model: has no observations yet; add one first"))
     }
 
     /// Observation `index` as (geometry, energy, gradient). What was not observed is NaN.

@@ -42,6 +42,11 @@ pub const SPECS: &[Spec] = &[
     real("max_deviation", 0.05, 0.0, 1e50, Dimension::Energy),
     flag("strict", false),
     int("subspace_dimension", 0, 0, 1_000_000),
+    flag("prefactors", false),
+    int("pushes", 20, 1, 1_000_000),
+    real("push_size", 0.25, 1e-3, 10.0, Dimension::Length),
+    real("push_radius", 3.3, 0.0, 20.0, Dimension::Length),
+    int("push_seed", 0, 0, i64::MAX),
 ];
 
 #[derive(Clone, Debug)]
@@ -60,6 +65,8 @@ pub struct SearchSettings {
     pub max_energy: Option<f64>,
     pub max_attempts: usize,
     pub order_probes: usize,
+    /// No option: off where the host vouches for a saddle.
+    pub doubts_order: bool,
     pub images: usize,
     pub all_images: bool,
     pub lower_bound: bool,
@@ -67,6 +74,11 @@ pub struct SearchSettings {
     pub max_deviation: f64,
     pub strict: bool,
     pub subspace_dimension: usize,
+    pub prefactors: bool,
+    pub pushes: usize,
+    pub push_size: f64,
+    pub push_radius: f64,
+    pub push_seed: u64,
 }
 
 impl SearchSettings {
@@ -88,6 +100,7 @@ impl SearchSettings {
             max_energy: options.given_real("max_energy", units),
             max_attempts: options.count("max_attempts"),
             order_probes: options.count("order_probes"),
+            doubts_order: true,
             images: options.count("images"),
             all_images: options.choice("evaluate", IS_ALL_IMAGES),
             lower_bound: options.choice("acquisition", IS_LOWER_BOUND),
@@ -95,6 +108,11 @@ impl SearchSettings {
             max_deviation: real("max_deviation"),
             strict: options.flag("strict"),
             subspace_dimension: options.count("subspace_dimension"),
+            prefactors: options.flag("prefactors"),
+            pushes: options.count("pushes"),
+            push_size: real("push_size"),
+            push_radius: real("push_radius"),
+            push_seed: options.count("push_seed") as u64,
         }
     }
 

@@ -22,10 +22,10 @@ impl State {
         if atoms == 0 || system.has_fixed() {
             return None;
         }
-        let net = |&index: &usize| (0..atoms).map(|atom| position(context.gradient(index), atom)).sum::<Vec3>();
+        let net = |&index: &usize| (0..atoms).map(|atom| position(&context.gradient(index), atom)).sum::<Vec3>();
         let last = net(&recent[STEADY_CALLS - 1]);
         let shared: Vec<f64> = (0..3 * atoms).map(|i| last[i % 3] / atoms as f64).collect();
-        let rest = difference(context.gradient(recent[STEADY_CALLS - 1]), &shared);
+        let rest = difference(&context.gradient(recent[STEADY_CALLS - 1]), &shared);
         let is_steady = recent.iter().all(|index| (net(index) - last).norm() < STEADY * last.norm());
         let has_drifted = norm(&difference(context.x(recent[0]), context.x(recent[STEADY_CALLS - 1])))
             > self.settings.max_step * (atoms as f64).sqrt();
@@ -63,7 +63,7 @@ impl State {
             );
         }
         let recent = self.history.iter().rev().take(STALLED_CALLS);
-        let mut forces: Vec<f64> = recent.map(|&index| context.size(context.gradient(index)) / unit).collect();
+        let mut forces: Vec<f64> = recent.map(|&index| context.size(&context.gradient(index)) / unit).collect();
         forces.sort_by(f64::total_cmp);
         let floor = forces.get(forces.len() / 2).copied().unwrap_or(0.0);
         if !self.task.beads().is_empty() && floor * unit > LARGEST_NOISE {

@@ -22,11 +22,12 @@ impl State {
         let (context, x) = (self.context(), &self.requests[request].x);
         let space = context.space;
         let mut random = context.random(self.failures + self.surrogate.set_aside.len());
-        let mut retreat = match context.nearest(x).filter(|_| !self.task.is_starting()) {
+        let mut halfway = || match context.nearest(x).filter(|_| !self.task.is_starting()) {
             Some((good, _)) => space.moved(x, 0.5, &space.chord(x, context.x(good))),
             None => space.moved(x, STIR * self.settings.probe_step, &random.normals(space.system.free.len())),
         };
-        self.task.confine(&mut retreat);
+        let mut retreat = self.task.retreat(context, x).unwrap_or_else(&mut halfway);
+        self.task.confine(context, &mut retreat);
         let request = &mut self.requests[request];
         (request.x, request.answer, request.failures) = (retreat, None, request.failures + 1);
     }
@@ -37,13 +38,13 @@ impl State {
         let index = match self.consistency {
             _ if !self.is_checking() => None,
             Consistency::Suspect(index) => Some(index),
-            Consistency::Unknown if history.len() >= CALLS_BEFORE_CHECK => {
-                argmax(history.iter().map(|&index| norm(context.gradient(index)))).map(|i| history[i])
+            Consistency::Unknown if history.len() >= CALLS_BEFORE_CHECK && !self.task.is_measuring() => {
+                argmax(history.iter().map(|&index| norm(&context.gradient(index)))).map(|i| history[i])
             }
             _ => None,
         }?;
         let length = CHECKING_STEP * self.settings.probe_step;
-        let x = consistency::deciding_point(context.space, &context.observations[index], length);
+        let x = consistency::deciding_point(self.surrogate.space(), &context.observations[index], length);
         Some(Request { x, answer: None, failures: 0, checks: Some(index) })
     }
 

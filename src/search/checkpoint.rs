@@ -2,15 +2,17 @@
 
 use super::flaws::consistency::Consistency;
 use super::handle::Search;
-use super::state::{Request, State};
+use super::setting_up::{MOST_CONSTRAINTS, check_masses};
+use super::state::{Request, State, default_masses};
 use super::surrogate::Surrogate;
 use super::tasks::list::KINDS;
 use super::tasks::saved::{Saved, checked_count, checked_geometry, checked_observations};
 use super::tasks::task::{Stop, Task};
-use crate::error::Result;
+use crate::error::{Result, check_finite};
 use crate::format::envelope::{self, Kind, blame, damaged, require};
 use crate::format::fields::Fields;
 use crate::format::{file, v1, v2};
+use crate::geometry::constraint::{Constraint, checked_atoms};
 use crate::kernel::external::Roughness;
 use crate::log::Log;
 use crate::model::handle::Model;
@@ -53,7 +55,15 @@ impl Search {
             set_aside: set_aside.clone(),
             culprits: culprits.clone(),
         };
-        envelope::seal(Kind::Search, &v2::Search { search: record(&self.state)?, flaws })
+        let constraints = self.state.constraints.iter().cloned().map(|Constraint { atoms, vectors, value }| {
+            v2::Constraint { atoms, vectors: vectors.into_iter().map(Into::into).collect(), value }
+        });
+        let are_default = self.state.masses == default_masses(self.state.surrogate.all.system());
+        let masses = if are_default { Vec::new() } else { self.state.masses.clone() };
+        envelope::seal(
+            Kind::Search,
+            &v2::Search { search: record(&self.state)?, flaws, constraints: constraints.collect(), masses },
+        )
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
@@ -104,7 +114,7 @@ fn restore_flaws(surrogate: &mut Surrogate, saved: v2::Flaws) -> Result<()> {
     Ok(())
 }
 
-fn restore(v2::Search { search, flaws }: v2::Search) -> Result<State> {
+fn restore(v2::Search { search, flaws, constraints, masses }: v2::Search) -> Result<State> {
     let v1::Search { model, working_set, options, state: saved } = search;
     let mut surrogate = Surrogate::new(Model::restore(model)?);
     restore_flaws(&mut surrogate, flaws)?;
@@ -128,7 +138,14 @@ fn restore(v2::Search { search, flaws }: v2::Search) -> Result<State> {
         v1::Consistency::Suspect(index) => Consistency::Suspect(checked_observations::<[usize; 1]>(model, [index])?[0]),
         v1::Consistency::Verified => Consistency::Verified,
     };
-    Ok(State {
+    require(constraints.len() <= MOST_CONSTRAINTS, "the list of constraints")?;
+    let constraints = constraints.into_iter().map(|saved| restore_constraint(saved, model)).collect::<Result<_>>()?;
+    let of_elements = default_masses(model.system());
+    let masses =
+        if masses.is_empty() { of_elements } else { check_masses(&masses, of_elements.len()).map(|()| masses)? };
+    let state = State {
+        constraints,
+        masses,
         requests,
         asked,
         stop: STOPS.into_iter().find(|(_, record)| Some(*record) == saved.stop).map(|(live, _)| live),
@@ -139,7 +156,15 @@ fn restore(v2::Search { search, flaws }: v2::Search) -> Result<State> {
         best_force: saved.best_force,
         idle_steps: checked_count(saved.idle_steps)?,
         ..State::new(surrogate, Options::restore(SPECS, options)?, task, frame)
-    })
+    };
+    state.task.check_space(state.context()).map(|()| state)
+}
+
+fn restore_constraint(v2::Constraint { atoms, vectors, value }: v2::Constraint, model: &Model) -> Result<Constraint> {
+    checked_atoms("a constraint", model.system(), &atoms)?;
+    require((1..=4).contains(&atoms.len()) && vectors.len() == atoms.len(), "a constraint")?;
+    check_finite("a constraint", &[vectors.as_flattened(), value.as_slice()].concat())?;
+    Ok(Constraint { atoms, vectors: vectors.into_iter().map(Into::into).collect(), value })
 }
 
 fn restore_task(saved: &BTreeMap<String, Fields>, model: &Model) -> Result<Box<dyn Task>> {

@@ -1,14 +1,16 @@
 //! The read-only view that steps and tasks plan from.
 
 use crate::error::Result;
+use crate::features::hessian::Hessian;
 use crate::geometry::space::Space;
 use crate::geometry::system::System;
 use crate::kernel::external::Roughness;
 use crate::model::handle::Model;
 use crate::numerics::random::Random;
-use crate::numerics::vector::{argmin, distance};
+use crate::numerics::vector::{argmin, distance, project_out};
 use crate::options::search::SearchSettings;
 use crate::solver::observation::Observation;
+use std::borrow::Cow;
 
 /// Geometries this close, in Å, are one and the same.
 pub const SAME_POINT: f64 = 1e-11;
@@ -29,6 +31,8 @@ pub struct Context<'a> {
     pub sees_ripple: bool,
     pub settings: &'a SearchSettings,
     pub space: Space<'a>,
+    /// In Da: one per atom, or per plain coordinate.
+    pub masses: &'a [f64],
     /// The observations that answer the last plan, in its order. After a failed evaluation one lies short of
     /// the point asked for.
     pub answers: &'a [usize],
@@ -100,8 +104,48 @@ impl<'a> Context<'a> {
         self.settings.min_curvature * if is_scaled { self.firmness().min(stiffest / FIRM).powi(2) } else { 1.0 }
     }
 
-    pub fn gradient(&self, index: usize) -> &'a [f64] {
-        &self.observations[index].gradient
+    /// Without the part that the constraints bear.
+    pub fn gradient(&self, index: usize) -> Cow<'a, [f64]> {
+        let mut gradient = Cow::from(&self.observations[index].gradient);
+        if !self.space.constraints.is_empty() {
+            project_out(gradient.to_mut(), &self.space.normals(self.x(index)));
+        }
+        gradient
+    }
+
+    /// The surrogate's energy, and its gradient likewise.
+    pub fn mean(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
+        let (energy, mut gradient) = self.model.mean(x)?;
+        project_out(&mut gradient, &self.space.normals(x));
+        Ok((energy, gradient))
+    }
+
+    /// The surrogate's Hessian, with the curvature of the constraints.
+    pub fn hessian(&self, x: &[f64]) -> Result<Hessian> {
+        let mut hessian = self.model.mean_hessian(x)?;
+        if self.is_placed() && !self.sees_ripple {
+            // The external term's features are the last.
+            let start = hessian.second.len() - self.system().free.len();
+            hessian.second[start..].fill(0.0);
+        }
+        if !self.space.constraints.is_empty() {
+            hessian.add_columns(&self.space.bending(x, &self.model.mean(x)?.1));
+        }
+        Ok(hessian)
+    }
+
+    /// The root of the mass that each free coordinate moves, in Da.
+    pub fn root_masses(&self) -> Vec<f64> {
+        let each = self.system().dimension() / self.masses.len();
+        self.system().free.iter().map(|&i| self.masses[i / each].sqrt()).collect()
+    }
+
+    /// For a part of a task, which is given only its own answers.
+    pub fn answering<'b>(self, answers: &'b [usize]) -> Context<'b>
+    where
+        'a: 'b,
+    {
+        Context { answers, workers: 1, ..self }
     }
 
     /// The observation at `x`, if there is one.
@@ -119,7 +163,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn is_stationary(&self, index: usize) -> bool {
-        self.size(self.gradient(index)) <= self.settings.tolerance && !self.set_aside.contains(&index)
+        self.size(&self.gradient(index)) <= self.settings.tolerance && !self.set_aside.contains(&index)
     }
 
     /// The standard deviation of the energy at each geometry, in eV.

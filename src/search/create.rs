@@ -6,9 +6,14 @@ use super::surrogate::Surrogate;
 use super::tasks::band::state::Band;
 use super::tasks::bayesian::episodes::Bayesian;
 use super::tasks::minimum::Minimum;
+use super::tasks::path::plan::Path;
+use super::tasks::process::plan::Exploration;
 use super::tasks::saddle::Saddle;
+use super::tasks::scan::{MOST_VALUES, Scan};
 use super::tasks::task::Task;
+use super::tasks::vibrations::Vibrations;
 use crate::error::{Result, check_vector, invalid};
+use crate::geometry::constraint::{Constraint, checked_atoms};
 use crate::geometry::neighbours::check_separation;
 use crate::geometry::space::Space;
 use crate::log::Log;
@@ -20,6 +25,9 @@ use crate::options::table::Options;
 /// A band converges less tightly than a saddle by custom. In eV/Å.
 const BAND_TOLERANCE: f64 = 0.05;
 const BAYESIAN_CALLS: i64 = 200;
+const EXPLORATION_CALLS: i64 = 100_000;
+/// Vibrations may make these besides one for each coordinate.
+const DEFAULT_CALLS: usize = 1000;
 /// A direction is a rigid motion if less than this fraction of it is anything else.
 const INTERNAL_FRACTION: f64 = 1e-2;
 
@@ -89,6 +97,65 @@ impl Search {
         Ok(search)
     }
 
+    /// The reaction path from a saddle to both its minima. Its last image lies along `direction`, if one is given.
+    pub fn path(model: &Model, saddle: &[f64], direction: Option<&[f64]>) -> Result<Self> {
+        model.require_searchable()?;
+        let start = model.place(saddle)?;
+        let direction = direction.map(|given| internal_direction(model, "direction", &start, given)).transpose()?;
+        Self::start(model, Path::new(start.clone(), direction.unwrap_or_default()), saddle, start)
+    }
+
+    /// The normal modes at a stationary point, of `atoms` or else of all that are free.
+    pub fn vibrations(model: &Model, x: &[f64], atoms: Option<&[usize]>) -> Result<Self> {
+        model.require_searchable()?;
+        let (centre, mut atoms) = (model.place(x)?, mobile_atoms(model, atoms)?);
+        if atoms.len() == (0..model.system().numbers.len()).filter(|&atom| model.system().is_mobile(atom)).count() {
+            atoms.clear();
+        }
+        let mut search = Self::start(model, Vibrations::new(centre.clone(), atoms), x, centre)?;
+        search.set("max_calls", (DEFAULT_CALLS + model.system().free.len()) as i64)?;
+        Ok(search)
+    }
+
+    /// A relaxed scan of the distance, angle or torsion of two, three or four atoms. Angles are in degrees.
+    pub fn scan(model: &Model, x: &[f64], atoms: &[usize], values: &[f64]) -> Result<Self> {
+        model.require_searchable()?;
+        if !(1..=MOST_VALUES).contains(&values.len()) {
+            return Err(invalid("values", format!("must be from 1 to {MOST_VALUES} in number")));
+        }
+        let start = model.place(x)?;
+        check_separation(model.system(), &start)?;
+        let coordinate = Constraint::internal(model.system(), atoms, &start)?;
+        let values = scaled(values, if coordinate.is_angular() { 1.0_f64.to_radians() } else { model.units().length });
+        values.iter().try_for_each(|&value| coordinate.check_value("values", value))?;
+        let mut search = Self::start(model, Scan::new(start.clone(), values), x, start)?;
+        search.state.constrain(vec![coordinate]).map(|()| search)
+    }
+
+    /// The saddle that a push from a minimum leads to, with both its minima and perhaps its prefactors.
+    pub fn process(model: &Model, minimum: &[f64], displacement: &[f64]) -> Result<Self> {
+        model.require_searchable()?;
+        let start = model.place(minimum)?;
+        internal_direction(model, "displacement", &start, displacement)?;
+        let push = scaled(&model.system().free_part(displacement), model.units().length);
+        check_separation(model.system(), &model.system().moved(&start, 1.0, &push))?;
+        Self::start(model, Exploration::new(start.clone(), push, Vec::new()), minimum, start)
+    }
+
+    /// The distinct processes that random pushes lead to, around `atoms` or else the least coordinated.
+    pub fn exploration(model: &Model, minimum: &[f64], atoms: Option<&[usize]>) -> Result<Self> {
+        model.require_searchable()?;
+        let start = model.place(minimum)?;
+        let mut search = Self::start(
+            model,
+            Exploration::new(start.clone(), Vec::new(), mobile_atoms(model, atoms)?),
+            minimum,
+            start,
+        )?;
+        search.set("max_calls", EXPLORATION_CALLS)?;
+        Ok(search)
+    }
+
     /// `given` is a geometry of the host's, and `placed` the same in the model's images of the atoms.
     fn start(model: &Model, task: impl Task + 'static, given: &[f64], placed: Vec<f64>) -> Result<Self> {
         check_separation(model.system(), &placed)?;
@@ -103,13 +170,24 @@ impl Search {
     }
 }
 
+/// The host's choice of atoms, or none if it has made none.
+fn mobile_atoms(model: &Model, atoms: Option<&[usize]>) -> Result<Vec<usize>> {
+    let Some(atoms) = atoms else { return Ok(Vec::new()) };
+    checked_atoms("atoms", model.system(), atoms)?;
+    match atoms.iter().find(|&&atom| !model.system().is_mobile(atom)) {
+        Some(atom) => Err(invalid("atoms", format!("atom {atom} (counted from 0) is fixed"))),
+        None if atoms.is_empty() => Err(invalid("atoms", "is empty")),
+        None => Ok(atoms.to_vec()),
+    }
+}
+
 /// The unit vector over free coordinates that remains of `given` without its rigid motion.
 fn internal_direction(model: &Model, name: &str, x: &[f64], given: &[f64]) -> Result<Vec<f64>> {
     let mut direction = model.system().free_part(&model.without_fixed(name, given)?);
     if normalise(&mut direction) == 0.0 {
         return Err(invalid(name, "is zero on every free coordinate"));
     }
-    Space { system: model.system(), is_invariant: model.is_invariant() }.confine(x, &mut direction);
+    Space::unconstrained(model.system(), model.is_invariant()).confine(x, &mut direction);
     if normalise(&mut direction) < INTERNAL_FRACTION {
         return Err(invalid(name, "is a rigid translation or rotation, which leaves the energy unchanged"));
     }

@@ -91,10 +91,11 @@ impl Search {
             gradient: scaled(&system.free_part(gradient), units.force()),
             known: None,
         };
-        let force = self.state.settings.norm.of(system, &observation.gradient) / units.force();
         let before = self.state.surrogate.set_aside.clone();
         self.state.accept(request, observation)?;
         self.state.asked[index] = None;
+        let context = self.state.context();
+        let force = context.size(&context.gradient(context.observations.len() - 1)) / units.force();
         self.report(|| format!("energy {energy:.6}  force {force:.6}"))?;
         self.report_set_aside(&before)
     }

@@ -13,6 +13,8 @@ mod named;
 mod planning;
 pub mod proxy;
 mod queries;
+pub mod rate;
+mod setting_up;
 mod state;
 mod steps;
 mod surrogate;

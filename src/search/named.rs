@@ -13,13 +13,14 @@ use crate::units::Dimension;
 /// Those of every kind of search.
 const RESULTS: [&str; 10] =
     ["task", "advice", "set_aside", "dimension", "calls", "failures", "stop", "energy", "force", "attempts"];
-const ARRAYS: [&str; 6] = ["x", "history_set_aside", "gradient", "asked_images", "history_energies", "history_forces"];
+const ARRAYS: [&str; 7] =
+    ["x", "masses", "history_set_aside", "gradient", "asked_images", "history_energies", "history_forces"];
 
 fn all_results() -> Vec<&'static str> {
     RESULTS.into_iter().chain(KINDS.iter().flat_map(|kind| kind.results).copied()).collect()
 }
 
-fn all_arrays() -> Vec<&'static str> {
+pub(super) fn all_arrays() -> Vec<&'static str> {
     ARRAYS.into_iter().chain(KINDS.iter().flat_map(|kind| kind.arrays).copied()).collect()
 }
 
@@ -47,15 +48,18 @@ impl Search {
     }
 
     /// The evaluated geometry that stands as the result: the newest until the search has chosen one.
-    fn result(&self) -> Result<&Observation> {
+    fn result_index(&self) -> Result<usize> {
         let index = self.state.task.result().or(self.state.history.last().copied());
-        let index = index.ok_or_else(|| wrong_state("search: nothing has been evaluated yet"))?;
-        Ok(&self.state.surrogate.observations()[index])
+        index.ok_or_else(|| wrong_state("search: nothing has been evaluated yet"))
+    }
+
+    fn result(&self) -> Result<&Observation> {
+        Ok(&self.state.surrogate.observations()[self.result_index()?])
     }
 
     fn lacks(&self, name: &str) -> Error {
         let kind = self.state.task.kind();
-        let when = if kind.results.contains(&name) || kind.arrays.contains(&name) { " yet" } else { "" };
+        let when = if kind.has(name) { " yet" } else { "" };
         wrong_state(format!("search: this {} search has no {name}{when}", kind.name))
     }
 
@@ -74,9 +78,10 @@ impl Search {
             "history_set_aside" => {
                 Answer::Reals(history.map(|i| f64::from(context.set_aside.contains(i))).collect(), Dimension::None)
             }
+            "masses" => Answer::Reals(state.masses.clone(), Dimension::None),
             "attempts" => Answer::Count(1),
             "energy" => Answer::Real(self.result()?.energy.unwrap_or(f64::NAN), Dimension::Energy),
-            "force" => Answer::Real(context.size(&self.result()?.gradient), Dimension::Force),
+            "force" => Answer::Real(context.size(&context.gradient(self.result_index()?)), Dimension::Force),
             "x" => Answer::Geometries(vec![match (self.result(), state.requests.first()) {
                 (Err(_), Some(request)) => request.x.clone(),
                 (result, _) => result?.x.clone(),
@@ -90,7 +95,7 @@ impl Search {
                 Answer::Reals(history.filter_map(|&i| context.observations[i].energy).collect(), Dimension::Energy)
             }
             "history_forces" => {
-                Answer::Reals(history.map(|&i| context.size(context.gradient(i))).collect(), Dimension::Force)
+                Answer::Reals(history.map(|&i| context.size(&context.gradient(i))).collect(), Dimension::Force)
             }
             _ => return Ok(None),
         }))

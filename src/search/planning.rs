@@ -24,9 +24,17 @@ const FEWEST_TO_TRAIN: usize = 3;
 /// As fractions of `max_step`: a short step, and how far a search may stray and still be hovering.
 const SHORT_STEP: f64 = 0.05;
 const HOVERING: f64 = 0.25;
+/// A step is wild if it raises the force by this factor.
+const WILD: f64 = 3.0;
 /// A force counts as smaller below this fraction of the smallest so far.
 const SMALLER_FORCE: f64 = 0.9;
 const SMALLER_FORCE_IN_NOISE: f64 = 0.5;
+
+impl Request {
+    fn is_hopeless(&self) -> bool {
+        self.answer.is_none() && self.failures >= MOST_FAILURES_IN_A_ROW
+    }
+}
 
 impl State {
     /// Plans until some request needs the host, or the search stops.
@@ -37,6 +45,9 @@ impl State {
             }
             if self.requests.iter().any(|request| request.answer.is_none()) {
                 self.stop = self.exhaustion();
+                if self.abandon_part() {
+                    continue;
+                }
                 return Ok(());
             }
             match self.checking_request() {
@@ -48,9 +59,24 @@ impl State {
         Ok(())
     }
 
+    /// Drops the part of the task that has stalled or keeps failing, if the task can go on without it.
+    fn abandon_part(&mut self) -> bool {
+        let failed = match self.stop {
+            Some(Stop::Stalled) => Some(0),
+            Some(Stop::EvaluationsFailed) if self.failures <= self.settings.max_failures => {
+                self.requests.iter().position(Request::is_hopeless)
+            }
+            _ => None,
+        };
+        let Some(dropped) = failed.and_then(|failed| self.task.abandon_part(failed)) else { return false };
+        self.requests.drain(dropped.start.min(self.requests.len())..dropped.end.min(self.requests.len()));
+        self.requests.retain(|request| request.checks.is_none());
+        (self.stop, self.best_force, self.idle_steps) = (None, f64::MAX, 0);
+        true
+    }
+
     fn exhaustion(&self) -> Option<Stop> {
-        let is_hopeless = |request: &Request| request.answer.is_none() && request.failures >= MOST_FAILURES_IN_A_ROW;
-        if self.failures > self.settings.max_failures || self.requests.iter().any(is_hopeless) {
+        if self.failures > self.settings.max_failures || self.requests.iter().any(Request::is_hopeless) {
             Some(Stop::EvaluationsFailed)
         } else if self.calls() >= self.settings.max_calls {
             Some(Stop::MaxCalls)
@@ -69,7 +95,7 @@ impl State {
         let mut task = self.task.clone();
         let plan = task.plan(Context { answers: &answers, backed_off, workers, ..self.context() })?;
         let before = std::mem::replace(&mut self.task, task);
-        if before.activity() != "confirm" {
+        if !before.is_measuring() {
             self.track_progress(&answers, before.result());
         }
         self.requests.clear();
@@ -77,7 +103,8 @@ impl State {
             Plan::Stop(stop) => self.stop = Some(stop),
             Plan::Evaluate(points) => {
                 let request = |x: Vec<f64>| Request { answer: self.context().find(&x), x, failures: 0, checks: None };
-                self.requests = points.into_iter().map(request).collect();
+                let space = self.context().space;
+                self.requests = points.into_iter().map(|x| request(space.held(x))).collect();
             }
         }
         Ok(())
@@ -85,7 +112,8 @@ impl State {
 
     fn refresh_surrogate(&mut self, answers: &[usize]) -> Result<()> {
         let Some(&newest) = answers.last().filter(|_| self.task.kind().is_local) else { return Ok(()) };
-        let mut focus: Vec<usize> = self.task.result().into_iter().chain([newest]).collect();
+        let mut focus = self.task.focus(Context { answers, ..self.context() });
+        focus.push(newest);
         focus.dedup();
         if IDLE_STEPS_OF_SUSPICION.contains(&self.idle_steps)
             && self.settings.check_consistency
@@ -95,7 +123,11 @@ impl State {
         }
         let is_stuck = self.idle_steps == IDLE_STEPS_OF_ROUGHNESS && self.best_force < FORCE_OF_ROUGHNESS;
         self.surrogate.read_roughness(&self.settings, is_stuck)?;
-        self.surrogate.refocus(&focus, self.task.beads())?;
+        self.surrogate.refocus(
+            &focus,
+            self.task.beads(),
+            self.task.is_a_push() && !self.surrogate.all.is_working_set_given(),
+        )?;
         self.surrogate
             .read_energy_noise(&self.settings, if self.task.beads().is_empty() { self.idle_steps } else { 0 })?;
         let count = self.surrogate.observations().len();
@@ -120,15 +152,22 @@ impl State {
             context.space.largest_atom(&step) < fraction * self.settings.max_step
         };
         let anchor = self.history[self.history.len().saturating_sub(self.idle_steps + 2)];
-        let (is_taken, is_short) = (self.task.result() == Some(newest), is_within(*before, SHORT_STEP));
+        let (is_taken, is_short) = (self.task.has_taken(newest), is_within(*before, SHORT_STEP));
+        // One wild step out of a place where the search hovers is no progress either.
+        let is_excursion = || {
+            let from_anchor = context.space.displacement(context.x(anchor), context.x(*before));
+            self.idle_steps > 0
+                && context.size(&context.gradient(newest)) > WILD * self.best_force
+                && context.space.largest_atom(&from_anchor) < HOVERING * self.settings.max_step
+        };
         // A band goes by its top. A call for another image is neither here nor there, until the top is done.
         let leads_nowhere = match (self.task.beads(), last_result) {
-            ([], _) => is_short || !is_taken || is_within(anchor, HOVERING),
+            ([], _) => is_short || !is_taken || is_within(anchor, HOVERING) || is_excursion(),
             (_, Some(top)) if is_taken => is_short || is_within(top, HOVERING),
             (_, Some(top)) if !is_short && !context.is_stationary(top) => return,
             _ => is_short,
         };
-        let force = context.size(context.gradient(newest));
+        let force = context.size(&context.gradient(newest));
         let smaller = if self.is_too_noisy() { SMALLER_FORCE_IN_NOISE } else { SMALLER_FORCE };
         let is_noise = self.is_too_noisy() && force < NOISE_REACH * self.force_noise();
         if (leads_nowhere || is_noise) && self.task.kind().is_local && force >= smaller * self.best_force {

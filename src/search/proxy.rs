@@ -87,7 +87,7 @@ impl Proxy {
             let known = &self.surrogate.observations()[nearest];
             return Ok(known.energy.map(|energy| self.to_host(energy, &known.gradient, 0.0)));
         }
-        self.surrogate.refocus(&[nearest], &[])?;
+        self.surrogate.refocus(&[nearest], &[], false)?;
         let (model, known) = (self.surrogate.fitted(), &self.surrogate.observations()[nearest]);
         let system = model.system();
         if Norm::LargestAtom.of(system, &system.free_part(&difference(&x, &known.x))) > self.settings.max_step {

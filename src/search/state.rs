@@ -4,6 +4,10 @@ use super::context::Context;
 use super::flaws::consistency::Consistency;
 use super::surrogate::Surrogate;
 use super::tasks::task::{Stop, Task};
+use crate::geometry::constraint::Constraint;
+use crate::geometry::elements::mass;
+use crate::geometry::space::Space;
+use crate::geometry::system::System;
 use crate::options::search::SearchSettings;
 use crate::options::table::Options;
 
@@ -13,6 +17,9 @@ pub struct State {
     pub options: Options,
     pub settings: SearchSettings,
     pub task: Box<dyn Task>,
+    pub constraints: Vec<Constraint>,
+    /// In Da: one per atom, or per plain coordinate.
+    pub masses: Vec<f64>,
     /// The task's last plan.
     pub requests: Vec<Request>,
     /// The requests that the last ask gave out, in its order, each until it is told.
@@ -40,9 +47,19 @@ pub struct Request {
     pub checks: Option<usize>,
 }
 
+pub fn default_masses(system: &System) -> Vec<f64> {
+    if system.has_atoms() {
+        system.numbers.iter().map(|&number| mass(number)).collect()
+    } else {
+        vec![1.0; system.dimension()]
+    }
+}
+
 impl State {
     pub fn new(surrogate: Surrogate, options: Options, task: Box<dyn Task>, frame: Vec<f64>) -> Self {
         Self {
+            constraints: Vec::new(),
+            masses: default_masses(surrogate.all.system()),
             settings: surrogate.settings_for(&options),
             surrogate,
             options,
@@ -72,7 +89,8 @@ impl State {
             roughness: self.surrogate.roughness,
             sees_ripple: false,
             settings: &self.settings,
-            space: self.surrogate.space(),
+            space: Space { constraints: &self.constraints, ..self.surrogate.space() },
+            masses: &self.masses,
             answers: &[],
             backed_off: false,
             workers: 1,

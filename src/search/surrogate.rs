@@ -45,7 +45,14 @@ const SCATTER_MISFIT: f64 = 3.0;
 const FIELD_FRACTION: f64 = 0.02;
 /// A new working set fills this fraction of its room, so that its factor can grow for a while.
 const FIRST_FILL: f64 = 0.75;
+/// One that serves a single push among many begins with only so many equations, or observations, and grows by so many.
+const SHORT_LIVED_EQUATIONS: usize = 1900;
+const SHORT_LIVED_ROOM: usize = 10;
+const SHORT_LIFE: usize = 16;
 const POINTS_PER_BEAD: usize = 3;
+/// It is chosen around so many of the observations in focus, from among this many times its size.
+const MOST_CENTRES: usize = 8;
+const CANDIDATES: usize = 4;
 /// A net force or torque under this fraction of the tolerance is no obstacle.
 const HARMLESS_FORCE: f64 = 0.1;
 /// Nor is scatter under this fraction of it.
@@ -190,7 +197,7 @@ impl Surrogate {
     }
 
     pub fn space(&self) -> Space<'_> {
-        Space { system: self.all.system(), is_invariant: self.all.is_invariant() || !self.shows_field() }
+        Space::unconstrained(self.all.system(), self.all.is_invariant() || !self.shows_field())
     }
 
     /// Cartesian features also serve atoms in an external field, which a net force or torque gives away.
@@ -213,16 +220,28 @@ impl Surrogate {
         Ok(())
     }
 
+    /// Up to `most` observations near `centres` in plain distance, which costs far less than features do.
+    fn candidates(&self, centres: &[usize], most: usize) -> Vec<usize> {
+        let (observations, count) = (self.observations(), self.observations().len());
+        if count <= most {
+            return (0..count).collect();
+        }
+        let gap = |centre: usize, index: usize| distance(&observations[centres[centre]].x, &observations[index].x);
+        nearest_to_beads(count, centres.len(), most / centres.len().max(1), gap)
+    }
+
     /// Brings the working set up to date around the observations in `focus` and the images of a band.
-    pub fn refocus(&mut self, focus: &[usize], beads: &[Vec<f64>]) -> Result<()> {
+    pub fn refocus(&mut self, focus: &[usize], beads: &[Vec<f64>], is_short_lived: bool) -> Result<()> {
         let (count, most) = (self.observations().len(), self.all.working_set_size());
-        if count <= most && self.working.is_none() {
+        let affordable = SHORT_LIVED_EQUATIONS / self.all.system().free.len();
+        if count <= most && (!is_short_lived || count <= affordable.max(SHORT_LIVED_ROOM)) && self.working.is_none() {
             return Ok(());
         }
         if let Some((indices, model)) = &mut self.working {
             let newest = indices.iter().copied().max().map_or(0, |index| index + 1);
             let is_covered =
                 |index: &usize| *index >= newest || indices.contains(index) || self.set_aside.contains(index);
+            let most = if is_short_lived { most.min(affordable.max(SHORT_LIVED_ROOM) + SHORT_LIFE) } else { most };
             if indices.len() + count - newest <= most && focus.iter().all(is_covered) {
                 for index in (newest..count).filter(|index| !self.set_aside.contains(index)) {
                     model.push(self.all.observations()[index].clone())?;
@@ -231,15 +250,23 @@ impl Surrogate {
                 return Ok(());
             }
         }
-        let room = ((FIRST_FILL * most as f64) as usize).max(1);
-        let map = &self.all.kernel()?.map;
-        let features = self.observations().iter().map(|o| Ok(map.point(&o.x)?.u)).collect::<Result<Vec<_>>>()?;
+        let mut room = ((FIRST_FILL * most as f64) as usize).max(1);
+        if is_short_lived {
+            room = room.min((SHORT_LIVED_EQUATIONS / self.all.system().free.len()).max(SHORT_LIVED_ROOM));
+        }
         let mut indices =
             if beads.is_empty() { Vec::new() } else { self.all.near_beads(beads, POINTS_PER_BEAD, room / 2) };
-        let each = (room - indices.len()).div_ceil(focus.len().max(1));
-        indices.extend(nearest_to_beads(count, focus.len(), each, |bead, index| {
-            distance(&features[focus[bead]], &features[index])
-        }));
+        let centres = &focus[focus.len().saturating_sub(MOST_CENTRES)..];
+        let (map, candidates) = (&self.all.kernel()?.map, self.candidates(centres, CANDIDATES * most));
+        let features_of = |&index: &usize| Ok(map.point(&self.observations()[index].x)?.u);
+        let [features, of_centres] =
+            [&candidates[..], centres].map(|of| of.iter().map(features_of).collect::<Result<Vec<_>>>());
+        let (features, of_centres) = (features?, of_centres?);
+        let each = (room - indices.len()).div_ceil(centres.len().max(1));
+        let nearest = nearest_to_beads(candidates.len(), centres.len(), each, |centre, k| {
+            distance(&of_centres[centre], &features[k])
+        });
+        indices.extend(nearest.into_iter().map(|k| candidates[k]));
         indices.extend(focus.iter().chain([&(count - 1)]));
         indices.sort_unstable();
         indices.dedup();

@@ -78,7 +78,7 @@ mod tests {
     #[test]
     fn it_finds_the_one_wrong_point_wherever_it_is() {
         let (system, mut random) = (System::atoms(&[6, 8]).unwrap(), Random::new(1, 0));
-        let space = Space { system: &system, is_invariant: false };
+        let space = Space::unconstrained(&system, false);
         let in_bowl =
             |x: Vec<f64>| Observation { energy: Some(5.0 * dot(&x, &x)), gradient: scaled(&x, 10.0), x, known: None };
         let sound: Vec<_> = (0..5).map(|_| in_bowl(scaled(&random.normals(6), 0.04))).collect();

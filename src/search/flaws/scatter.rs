@@ -65,7 +65,7 @@ mod tests {
                 Observation { energy: Some(0.0), gradient: sum(&slopes, noise, &random.normals(12)), x, known: None }
             };
             let observations: Vec<_> = (0..WINDOW).map(&mut observe).collect();
-            let space = Space { system: &system, is_invariant: false };
+            let space = Space::unconstrained(&system, false);
             let found = force_noise(space, &observations.iter().collect::<Vec<_>>(), 0.4);
             assert!((found - noise).abs() <= 0.4 * noise + 1e-4, "{found}");
         }

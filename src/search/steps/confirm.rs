@@ -6,7 +6,7 @@
 use super::order::{Margin, SECOND_MODE, is_twin_bend, margins};
 use super::spectrum::Spectrum;
 use crate::error::Result;
-use crate::numerics::vector::{add_scaled, difference, dot, extend_basis, norm, normalise};
+use crate::numerics::vector::{add_scaled, difference, distance, dot, extend_basis, norm, normalise};
 use crate::search::context::Context;
 
 pub enum Verdict {
@@ -52,11 +52,29 @@ const SAMPLED: f64 = 0.3;
 const MOST_FORBIDDEN: usize = 12;
 const EXACT: f64 = 0.02;
 const FEWEST_FOR_SYMMETRY: usize = 2;
+/// How many of the latest observations count as the walk.
+const LONGEST_WALK: usize = 200;
 const NEW_PART: f64 = 0.05;
 /// No mode is probed on a mere doubt after this many probes.
 const MOST_DOUBTS: usize = 5;
 
 impl Confirmation {
+    /// With the probes that an earlier search made around this very point. Those come after it, where its walk does not.
+    pub fn from_earlier(context: Context, centre: usize) -> Self {
+        let lengths =
+            LOWEST_STEP * context.settings.probe_step * (1.0 - EXACT)..context.settings.probe_step * (1.0 + EXACT);
+        let is_probe = |&index: &usize| {
+            !context.set_aside.contains(&index)
+                && context.observations[index].is_complete()
+                && lengths.contains(&distance(context.x(index), context.x(centre)))
+        };
+        Self { probes: (centre + 1..context.observations.len()).filter(is_probe).take(MOST_PROBES).collect() }
+    }
+
+    pub fn shows_negative_curvature(&self, context: Context, centre: usize) -> bool {
+        self.measurements(context, centre).iter().any(|(_, curvature)| *curvature < -context.min_curvature())
+    }
+
     /// Each probe's unit direction, and the curvature that true gradients show along it.
     fn measurements(&self, context: Context, centre: usize) -> Vec<(Vec<f64>, f64)> {
         self.probes.iter().map(|&probe| secant(context, centre, probe)).collect()
@@ -126,7 +144,8 @@ impl Confirmation {
             return Ok(None);
         }
         let x = context.x(centre);
-        let walk = (0..context.observations.len()).filter(|index| !self.probes.contains(index));
+        let walk = (context.observations.len().saturating_sub(LONGEST_WALK)..context.observations.len())
+            .filter(|index| !self.probes.contains(index));
         let offsets: Vec<Vec<f64>> = walk.map(|index| context.space.displacement(x, context.x(index))).collect();
         let reach = offsets.iter().map(|offset| norm(offset)).fold(0.0, f64::max);
         let least =
@@ -136,7 +155,7 @@ impl Confirmation {
         // A probe there mixes the surrogate's modes, but the probe and the change of gradient stay off the plane.
         let mut off_plane = Vec::new();
         for (&probe, (along, _)) in self.probes.iter().zip(measured).filter(|(_, (along, _))| is_off_walk(along)) {
-            for mut direction in [along.clone(), difference(context.gradient(probe), context.gradient(centre))] {
+            for mut direction in [along.clone(), difference(&context.gradient(probe), &context.gradient(centre))] {
                 normalise(&mut direction);
                 extend_basis(&mut off_plane, direction, NEW_PART);
             }
@@ -178,6 +197,6 @@ impl Confirmation {
 fn secant(context: Context, from: usize, to: usize) -> (Vec<f64>, f64) {
     let mut direction = context.space.displacement(context.x(from), context.x(to));
     let length = normalise(&mut direction).max(f64::MIN_POSITIVE);
-    let curvature = dot(&difference(context.gradient(to), context.gradient(from)), &direction) / length;
+    let curvature = dot(&difference(&context.gradient(to), &context.gradient(from)), &direction) / length;
     (direction, curvature)
 }

@@ -44,7 +44,10 @@ pub fn margins(context: Context, x: &[f64], spectrum: &Spectrum) -> Result<Vec<M
 /// rotation as soon as the molecule is a little bent.
 pub fn is_twin_bend(context: Context, x: &[f64], mode: &[f64]) -> bool {
     let (system, lever) = (context.system(), LEVER * context.settings.probe_step);
-    let is_free_to_turn = context.space.is_invariant && !system.has_fixed() && !system.cell.is_periodic();
+    let is_free_to_turn = context.space.is_invariant
+        && !system.has_fixed()
+        && !system.cell.is_periodic()
+        && context.space.constraints.is_empty();
     let most_bent = [-lever, lever].map(|shift| distance_from_line(&context.space.moved(x, shift, mode)));
     is_free_to_turn
         && system.numbers.len() > 2

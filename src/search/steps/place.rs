@@ -41,7 +41,7 @@ pub fn place(
         let length = space.largest_atom(&step).max(f64::MIN_POSITIVE);
         let taken = if is_curved { length.min(stride) } else { stride };
         scale(&mut step, taken / length);
-        let trial = moved_rigidly(space.system, &x, &step);
+        let trial = space.held(moved_rigidly(space.system, &x, &step));
         let (trial_energy, trial_gradient) = surface(&trial)?;
         if trial_energy > energy || travel(&trial) > reach {
             stride = RETREAT * taken;

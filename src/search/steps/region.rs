@@ -6,7 +6,9 @@ use super::place::place;
 use super::spectrum::Spectrum;
 use crate::error::Result;
 use crate::kernel::external::Roughness;
-use crate::numerics::vector::{add_scaled, difference, distance, dot, largest_magnitude, norm, scaled, sum};
+use crate::numerics::vector::{
+    add_scaled, difference, distance, dot, largest_magnitude, norm, project_out, scaled, sum,
+};
 use crate::search::context::Context;
 use crate::solver::kind::SolverKind;
 
@@ -73,16 +75,24 @@ pub struct Region<'a> {
 }
 
 impl<'a> Region<'a> {
-    pub fn around(mut context: Context<'a>, index: usize, radius: f64) -> Result<Self> {
+    pub fn around(context: Context<'a>, index: usize, radius: f64) -> Result<Self> {
+        Self::new(context, context.x(index), &context.gradient(index), radius)
+    }
+
+    /// Around a geometry that has not been evaluated, and so without a tilt.
+    pub fn predicted(context: Context<'a>, origin: &'a [f64], radius: f64) -> Result<Self> {
+        Self::new(context, origin, &context.mean(origin)?.1, radius)
+    }
+
+    fn new(mut context: Context<'a>, origin: &'a [f64], gradient: &[f64], radius: f64) -> Result<Self> {
         debug_assert!(radius > 0.0);
         let (Roughness { ripple, ripple_length, field, .. }, force) =
-            (context.roughness, context.space.largest_atom(context.gradient(index)));
+            (context.roughness, context.space.largest_atom(gradient));
         context.sees_ripple = force < RIPPLE_FORCES * ripple;
         let is_on_grid = ripple > RIPPLE_OVER_FIELD * field;
         let rigid_reach = radius * if is_on_grid && !context.sees_ripple { RIGID_SHARE_ON_GRID } else { RIGID_SHARE };
         let grip = if is_on_grid && context.sees_ripple { ripple / ripple_length } else { 0.0 };
-        let origin = context.x(index);
-        let mut tilt = difference(context.gradient(index), &context.model.mean(origin)?.1);
+        let mut tilt = difference(gradient, &context.mean(origin)?.1);
         if !context.is_placed() {
             context.space.confine(origin, &mut tilt);
         }
@@ -112,6 +122,7 @@ impl<'a> Region<'a> {
     pub fn evaluate(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
         let (energy, mut gradient) = self.context.model.mean(x)?;
         add_scaled(&mut gradient, 1.0, &self.tilt);
+        project_out(&mut gradient, &self.context.space.normals(x));
         Ok((energy + dot(&self.tilt, &self.displacement(x)), gradient))
     }
 

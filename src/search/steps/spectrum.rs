@@ -3,8 +3,6 @@
 //! those modes (Moré and Sorensen, SIAM J. Sci. Stat. Comput. 4, 553, 1983). It fails only if an eigenproblem does.
 
 use crate::error::{Result, TINY};
-use crate::features::hessian::Hessian;
-use crate::features::map::FeatureMap;
 use crate::numerics::dense::{add_product, from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::random::Random;
 use crate::numerics::vector::{add_scaled, extend_basis, largest_magnitude, normalise, project_out};
@@ -35,18 +33,33 @@ pub struct Spectrum {
 impl Spectrum {
     /// A Krylov subspace grows from `seeds`, so pass the gradient and the mode being followed.
     pub fn at(context: Context, x: &[f64], seeds: &[&[f64]]) -> Result<Self> {
-        let (mut hessian, map) = (context.model.mean_hessian(x)?, &context.model.kernel()?.map);
-        if context.is_placed() && !context.sees_ripple {
-            // The external term's features are the last.
-            hessian.second[map.len() - map.dimension()..].fill(0.0);
+        Self::of(context, x, seeds, None)
+    }
+
+    /// With `weights`, in coordinates that are multiplied by them.
+    pub fn of(context: Context, x: &[f64], seeds: &[&[f64]], weights: Option<&[f64]>) -> Result<Self> {
+        let (hessian, map) = (context.hessian(x)?, &context.model.kernel()?.map);
+        let rigid =
+            weights.map_or_else(|| context.space.excluded(x), |weights| context.space.excluded_weighted(x, weights));
+        if map.dimension() <= LARGEST_DENSE {
+            return Self::of_matrix(hessian.dense(map), weights, rigid);
         }
-        let rigid = context.space.excluded(x);
-        let (curvatures, modes) = if map.dimension() <= LARGEST_DENSE {
-            all_modes(&hessian, map, &rigid)?
-        } else {
-            lanczos_modes(&hessian, map, &rigid, seeds)?
+        let unweighted = |mut vector: Vec<f64>| {
+            vector.iter_mut().zip(weights.unwrap_or_default()).for_each(|(value, weight)| *value /= weight);
+            vector
         };
+        let times = |vector: &[f64]| unweighted(hessian.times(map, &unweighted(vector.to_vec())));
+        let (curvatures, modes) = lanczos_modes(&times, map.dimension(), &rigid, seeds)?;
         Ok(Self { curvatures, modes, rigid })
+    }
+
+    /// Every mode of a Hessian but those along the orthonormal `excluded`.
+    pub fn of_matrix(mut matrix: Mat<f64>, weights: Option<&[f64]>, excluded: Vec<Vec<f64>>) -> Result<Self> {
+        if let Some(weights) = weights {
+            matrix = Mat::from_fn(weights.len(), weights.len(), |i, j| matrix[(i, j)] / (weights[i] * weights[j]));
+        }
+        let (curvatures, modes) = all_modes(matrix, &excluded)?;
+        Ok(Self { curvatures, modes, rigid: excluded })
     }
 
     /// Restarts the Krylov subspace from its lowest mode until that mode settles.
@@ -128,8 +141,8 @@ impl Spectrum {
     }
 }
 
-fn all_modes(hessian: &Hessian, map: &FeatureMap, rigid: &[Vec<f64>]) -> Result<(Vec<f64>, Mat<f64>)> {
-    let (mut matrix, size) = (hessian.dense(map), map.dimension());
+fn all_modes(mut matrix: Mat<f64>, rigid: &[Vec<f64>]) -> Result<(Vec<f64>, Mat<f64>)> {
+    let size = matrix.nrows();
     if !rigid.is_empty() {
         // P H P, with the rigid motions lifted above every other mode so that they can be cut off.
         let motions = from_columns(size, rigid);
@@ -142,19 +155,18 @@ fn all_modes(hessian: &Hessian, map: &FeatureMap, rigid: &[Vec<f64>]) -> Result<
         add_product(matrix.as_mut(), 1.0, motions.as_ref(), correction.transpose());
     }
     let (mut curvatures, mut modes) = symmetric_eigen(matrix.as_ref())?;
-    curvatures.truncate(size - rigid.len());
+    curvatures.truncate(size.saturating_sub(rigid.len()));
     modes.truncate(size, curvatures.len());
     Ok((curvatures, modes))
 }
 
 /// Block Lanczos with full reorthogonalisation.
 fn lanczos_modes(
-    hessian: &Hessian,
-    map: &FeatureMap,
+    times: &dyn Fn(&[f64]) -> Vec<f64>,
+    size: usize,
     rigid: &[Vec<f64>],
     seeds: &[&[f64]],
 ) -> Result<(Vec<f64>, Mat<f64>)> {
-    let size = map.dimension();
     let mut basis = rigid.to_vec();
     let offer = |basis: &mut Vec<Vec<f64>>, mut vector: Vec<f64>| {
         normalise(&mut vector);
@@ -166,7 +178,7 @@ fn lanczos_modes(
     }
     let mut images = Vec::new();
     while let Some(vector) = basis.get(rigid.len() + images.len()) {
-        let image = hessian.times(map, vector);
+        let image = times(vector);
         if basis.len() < rigid.len() + KRYLOV_VECTORS {
             offer(&mut basis, image.clone());
         }

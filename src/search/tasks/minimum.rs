@@ -10,8 +10,15 @@ use crate::search::context::Context;
 use crate::search::steps::descend::descend;
 use crate::search::steps::region::{LEAST_TRUST, Region, TRUST_GROWTH};
 
-pub const KIND: Kind =
-    Kind { name: "minimum", tag: "Minimum", is_local: true, options: &[], results: &[], arrays: &[], load };
+pub const KIND: Kind = Kind {
+    name: "minimum",
+    tag: "Minimum",
+    is_local: true,
+    options: &[],
+    results: &[],
+    arrays: &[],
+    load: |saved| Ok(Box::new(load(saved)?)),
+};
 
 /// The factor on the trust radius after a rise.
 const TRUST_CUT: f64 = 0.5;
@@ -44,11 +51,11 @@ impl Minimum {
         let told = context.energy(newest) - context.energy(current);
         // The gradients know better than noisy energies.
         let step = context.space.displacement(context.x(current), context.x(newest));
-        let implied = 0.5 * (dot(context.gradient(current), &step) + dot(context.gradient(newest), &step));
+        let implied = 0.5 * (dot(&context.gradient(current), &step) + dot(&context.gradient(newest), &step));
         let doubt = NOISE_DEVIATIONS * context.energy_noise()?;
         let rise = implied.clamp(told - doubt, told + doubt);
-        let is_gentler = norm(context.gradient(newest)) < norm(context.gradient(current));
-        let is_much_steeper = norm(context.gradient(newest)) > MUCH_STEEPER * norm(context.gradient(current));
+        let is_gentler = norm(&context.gradient(newest)) < norm(&context.gradient(current));
+        let is_much_steeper = norm(&context.gradient(newest)) > MUCH_STEEPER * norm(&context.gradient(current));
         // A rise that is no more than the tolerance allows over such a step is noise.
         let slack = context.settings.tolerance * context.settings.max_step;
         // Where the surrogate keeps missing, it is anchored anew at any point that is no worse.
@@ -95,7 +102,7 @@ impl Task for Minimum {
     }
 }
 
-fn load(saved: Saved) -> Result<Box<dyn Task>> {
+pub fn load(saved: Saved) -> Result<Minimum> {
     let (start, current) = (saved.geometry("start")?, saved.observation("current")?);
-    Ok(Box::new(Minimum { start, current, trust: saved.trust("trust")? }))
+    Ok(Minimum { start, current, trust: saved.trust("trust")? })
 }

@@ -2,9 +2,14 @@
 
 pub mod band;
 pub mod bayesian;
+pub mod harmonic;
 pub mod list;
 pub mod minimum;
+pub mod path;
+pub mod process;
 pub mod saddle;
 pub mod saved;
+pub mod scan;
 mod setback;
 pub mod task;
+pub mod vibrations;

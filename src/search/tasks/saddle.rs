@@ -11,10 +11,12 @@ use crate::format::envelope::require;
 use crate::format::fields::Fields;
 use crate::format::v1;
 use crate::geometry::contacts::fragment_count;
-use crate::numerics::vector::{argmax, distance, dot, norm, normalise, scaled};
+use crate::numerics::vector::{argmax, distance, dot, norm, normalise, scaled, sort_rising};
+use crate::options::search::SearchSettings;
 use crate::search::context::Context;
 use crate::search::steps::climb::{climb, continuation};
 use crate::search::steps::confirm::{Confirmation, Verdict};
+use crate::search::steps::glide::glide;
 use crate::search::steps::guess::reaction_directions;
 use crate::search::steps::region::{LEAST_TRUST, Region, TRUST_GROWTH};
 use crate::search::steps::spectrum::Spectrum;
@@ -27,7 +29,7 @@ pub const KIND: Kind = Kind {
     options: &["method", "min_curvature", "max_energy", "max_attempts", "order_probes"],
     results: &["curvature", "second_curvature", "order_margin", "barrier", "attempts"],
     arrays: &["mode"],
-    load,
+    load: |saved| Ok(Box::new(load(saved)?)),
 };
 
 #[derive(Clone)]
@@ -80,6 +82,9 @@ const FAINT: f64 = 0.1;
 const BLUNDER_ENERGY: f64 = 0.3;
 const BLUNDER_FORCE: f64 = 2.0;
 const BLUNDER_CUT: f64 = 0.7;
+/// So many earlier observations make probing for the mode needless.
+const KNOWN_GROUND: usize = 12;
+const LANDMARKS: usize = 4;
 const MOST_PROBES: usize = 4;
 const MOST_FLAT_STEPS: usize = 25;
 /// How far a search steps off a dead end, as a fraction of `max_step`.
@@ -113,6 +118,21 @@ impl Saddle {
         }
     }
 
+    /// Plans as a part of another task, which has no use for a second attempt.
+    pub fn plan_once(&mut self, context: Context) -> Result<Plan> {
+        self.plan(Context { settings: &SearchSettings { max_attempts: 1, ..context.settings.clone() }, ..context })
+    }
+
+    /// The unit mode followed.
+    pub fn mode(&self) -> &[f64] {
+        &self.mode
+    }
+
+    /// Whether it is walking, and not measuring or just starting.
+    pub fn is_walking(&self) -> bool {
+        matches!(self.stage, Stage::Walk)
+    }
+
     fn begin_attempt(&mut self, context: Context, origin: usize) -> Result<Plan> {
         (self.current, self.curvature, self.expected) = (Some(origin), None, None);
         (self.steps, self.flat_steps, self.trust) = (0, 0, 1.0);
@@ -133,6 +153,15 @@ impl Saddle {
         }
         context.space.confine(x, &mut self.mode);
         normalise(&mut self.mode);
+        if self.attempt == 0 && context.is_stationary(origin) {
+            let earlier = Confirmation::from_earlier(context, origin);
+            if earlier.shows_negative_curvature(context, origin) {
+                return self.confirm(context, origin, earlier);
+            }
+        }
+        if self.attempt == 0 && self.is_on_known_ground(context) {
+            return self.walk(context, origin);
+        }
         if self.attempt == 0 || self.minimum.is_some() {
             self.stage = Stage::Probe { done: 0 };
             return Ok(self.probe_along_mode(context, origin));
@@ -146,9 +175,16 @@ impl Saddle {
         Ok(Plan::one(aside))
     }
 
+    /// Whether earlier pushes have taught the surrogate the surroundings of this minimum.
+    fn is_on_known_ground(&self, context: Context) -> bool {
+        self.minimum.is_some()
+            && context.model.is_invariant()
+            && self.origin.is_some_and(|origin| origin >= KNOWN_GROUND)
+    }
+
     fn probe_along_mode(&self, context: Context, from: usize) -> Plan {
         // Uphill, the way that the walk will go.
-        let side = 1.0_f64.copysign(dot(&self.mode, context.gradient(from)));
+        let side = 1.0_f64.copysign(dot(&self.mode, &context.gradient(from)));
         Plan::one(context.space.moved(context.x(from), side * context.settings.probe_step, &self.mode))
     }
 
@@ -187,10 +223,13 @@ impl Saddle {
             return self.retry(context, setback);
         }
         if context.is_stationary(current) {
-            return self.confirm(context, current, Confirmation::default());
+            return self.confirm(context, current, Confirmation::from_earlier(context, current));
         }
         let region = Region::around(context, current, self.trust * settings.max_step)?;
-        let arrival = climb(&region, &self.mode)?;
+        let mut arrival = climb(&region, &self.mode)?;
+        if self.is_on_known_ground(context) && self.trust >= 1.0 {
+            arrival = glide(context, arrival, self.origin.unwrap_or(0))?;
+        }
         self.flat_steps = if arrival.curvature < -context.min_curvature() { 0 } else { self.flat_steps + 1 };
         (self.mode, self.curvature, self.steps) = (arrival.mode, Some(arrival.curvature), self.steps + 1);
         self.expected = Some(context.energy(current) + region.evaluate(&arrival.x)?.0 - region.evaluate(x)?.0);
@@ -199,7 +238,7 @@ impl Saddle {
 
     /// Whether a step from a place of negative curvature went so far wrong that the walk should not go on from it.
     fn has_blundered(&self, context: Context, from: usize, to: usize) -> bool {
-        let force = |index: usize| norm(context.gradient(index));
+        let force = |index: usize| norm(&context.gradient(index));
         let miss = self.expected.map_or(0.0, |expected| context.energy(to) - expected);
         context.system().has_atoms()
             && miss.abs() > BLUNDER_ENERGY * context.firmness()
@@ -211,7 +250,7 @@ impl Saddle {
     }
 
     fn confirm(&mut self, context: Context, current: usize, confirmation: Confirmation) -> Result<Plan> {
-        let verdict = confirmation.judge(context, current, &self.mode, true)?;
+        let verdict = confirmation.judge(context, current, &self.mode, context.settings.doubts_order)?;
         (self.stage, self.expected) = (Stage::Confirm(confirmation), None);
         match verdict {
             Verdict::Probe(x) => Ok(Plan::one(x)),
@@ -225,7 +264,7 @@ impl Saddle {
             Verdict::TwinBend => self.retry(context, Setback::TwinBend),
             Verdict::Ridge { mode, downhill } => {
                 (self.mode, self.stage, self.steps) = (mode, Stage::Walk, self.steps + 1);
-                let side = -(1.0_f64.copysign(dot(&downhill, context.gradient(current))));
+                let side = -(1.0_f64.copysign(dot(&downhill, &context.gradient(current))));
                 let region = Region::around(context, current, context.settings.max_step)?;
                 Ok(Plan::one(
                     region.advance(context.x(current), &scaled(&downhill, side * SIDESTEP * region.radius))?.0,
@@ -248,9 +287,7 @@ impl Saddle {
     }
 
     fn retry(&mut self, context: Context, setback: Setback) -> Result<Plan> {
-        let is_at_guess = |&index: &usize| {
-            context.space.largest_atom(&context.space.chord(&self.start, context.x(index))) < context.settings.max_step
-        };
+        let is_at_guess = |&index: &usize| context.space.gap(&self.start, context.x(index)) < context.settings.max_step;
         // The host's guess was of that very point, or two ways have led to it.
         let is_meant = self.attempt == 0 && self.minimum.is_none() && self.current.as_ref().is_some_and(is_at_guess);
         let is_dead_end = match setback {
@@ -322,6 +359,28 @@ impl Task for Saddle {
         self.current
     }
 
+    fn focus(&self, context: Context) -> Vec<usize> {
+        // The saddles that earlier pushes found tell most about the next.
+        let Some(&here) = context.answers.last().filter(|_| self.is_a_push() && matches!(self.stage, Stage::Start))
+        else {
+            return self.current.into_iter().collect();
+        };
+        let is_landmark =
+            |&index: &usize| index != here && context.observations[index].is_complete() && context.is_stationary(index);
+        let mut landmarks: Vec<usize> = (0..context.observations.len()).filter(is_landmark).collect();
+        sort_rising(&mut landmarks, &|index| distance(context.x(index), context.x(here)));
+        landmarks.truncate(LANDMARKS);
+        landmarks
+    }
+
+    fn is_a_push(&self) -> bool {
+        self.minimum.is_some() && self.origin.is_none_or(|origin| origin >= KNOWN_GROUND)
+    }
+
+    fn is_measuring(&self) -> bool {
+        matches!(self.stage, Stage::Confirm(_))
+    }
+
     fn activity(&self) -> &'static str {
         match self.stage {
             Stage::Probe { .. } => "probe",
@@ -372,7 +431,7 @@ impl Task for Saddle {
     }
 }
 
-fn load(saved: Saved) -> Result<Box<dyn Task>> {
+pub fn load(saved: Saved) -> Result<Saddle> {
     let stage = match saved.fields.get("stage")? {
         v1::Stage::Minimum => Stage::Minimum,
         v1::Stage::Start => Stage::Start,
@@ -402,5 +461,5 @@ fn load(saved: Saved) -> Result<Box<dyn Task>> {
     // A lone atom has no mode, and its search stops at the start.
     require(matches!(saddle.stage, Stage::Minimum | Stage::Start) || !saddle.mode.is_empty(), "the mode")?;
     require(saddle.minimum.is_none() || !saddle.direction.is_empty(), "the displacement")?;
-    Ok(Box::new(saddle))
+    Ok(saddle)
 }

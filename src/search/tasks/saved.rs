@@ -63,6 +63,15 @@ impl Saved<'_> {
         checked_observations::<Vec<usize>>(self.model, self.fields.get(name)?)
     }
 
+    /// The fields of a part of the task, if it has that part now.
+    pub fn part<T>(self, name: &str, load: fn(Saved) -> Result<T>) -> Result<Option<T>> {
+        self.fields.get::<Option<Fields>>(name)?.map(|fields| load(Saved { fields: &fields, ..self })).transpose()
+    }
+
+    pub fn parts<T>(self, name: &str, load: fn(Saved) -> Result<T>) -> Result<Vec<T>> {
+        self.fields.get::<Vec<Fields>>(name)?.iter().map(|fields| load(Saved { fields, ..self })).collect()
+    }
+
     pub fn count(self, name: &str) -> Result<usize> {
         checked_count(self.fields.get(name)?)
     }

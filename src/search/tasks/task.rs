@@ -8,6 +8,8 @@ use crate::search::context::Context;
 use crate::search::steps::order::second_mode;
 use crate::units::Dimension;
 use serde::{Deserialize, Serialize};
+use std::any::Any;
+use std::ops::Range;
 
 /// Why a search ended. None of these is an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,7 +79,14 @@ pub struct Kind {
     pub load: fn(Saved) -> Result<Box<dyn Task>>,
 }
 
-pub trait Task: Duplicate + Send + Sync {
+impl Kind {
+    /// Whether it has a result or an array of this name.
+    pub fn has(&self, name: &str) -> bool {
+        self.results.contains(&name) || self.arrays.contains(&name)
+    }
+}
+
+pub trait Task: Any + Duplicate + Send + Sync {
     fn kind(&self) -> &'static Kind;
 
     /// Called once every geometry of the last plan is answered, and again if an option changes after a stop.
@@ -96,6 +105,32 @@ pub trait Task: Duplicate + Send + Sync {
         self.result().is_none()
     }
 
+    /// Whether the last plan's geometries measure something, and are not meant to lower a force.
+    fn is_measuring(&self) -> bool {
+        false
+    }
+
+    /// Whether it is one of many short searches out of a minimum, each of which pays for a fit of its own.
+    fn is_a_push(&self) -> bool {
+        false
+    }
+
+    /// Whether its walk goes on from this observation.
+    fn has_taken(&self, observation: usize) -> bool {
+        self.result() == Some(observation)
+    }
+
+    /// Gives up the part of the work that asked for this geometry of the last plan, if it can do without. Returns the
+    /// places of all that part's geometries.
+    fn abandon_part(&mut self, _failed: usize) -> Option<Range<usize>> {
+        None
+    }
+
+    /// The observations that the surrogate must be fitted to, besides the newest.
+    fn focus(&self, _context: Context) -> Vec<usize> {
+        self.result().into_iter().collect()
+    }
+
     /// The geometries near which the surrogate must be good, besides the newest.
     fn beads(&self) -> &[Vec<f64>] {
         &[]
@@ -106,8 +141,13 @@ pub trait Task: Duplicate + Send + Sync {
         None
     }
 
+    /// Where to ask instead of a geometry that failed, if halfway to the nearest good one will not do.
+    fn retreat(&self, _context: Context, _failed: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Brings a geometry that the driver chose, after a failure, to where this task may ask.
-    fn confine(&self, _x: &mut [f64]) {}
+    fn confine(&self, _context: Context, _x: &mut Vec<f64>) {}
 
     /// One of its own results, or an option whose value in force it knows better; `None` if it has none yet.
     fn get(&self, _name: &str, _context: Context) -> Result<Option<Answer>> {
@@ -121,6 +161,11 @@ pub trait Task: Duplicate + Send + Sync {
 
     /// Refuses an option of its own that comes too late.
     fn check_option(&self, _name: &str) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses constraints or masses that it could not heed.
+    fn check_space(&self, _context: Context) -> Result<()> {
         Ok(())
     }
 

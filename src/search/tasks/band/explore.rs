@@ -56,8 +56,8 @@ impl Band {
         }
         let top = &band.images[band.highest()];
         let is_stuck = |(index, _): (usize, f64)| {
-            context.space.largest_atom(&context.space.chord(top, context.x(index))) < STUCK_STEP * settings.max_step
-                && context.space.largest_atom(context.gradient(index)) > STUCK_FORCE * context.firmness()
+            context.space.gap(top, context.x(index)) < STUCK_STEP * settings.max_step
+                && context.space.largest_atom(&context.gradient(index)) > STUCK_FORCE * context.firmness()
         };
         if context.observations.len() > self.images.len() && context.nearest(top).is_some_and(is_stuck) {
             band.respace()?;
@@ -80,7 +80,7 @@ impl Band {
         let force_bound = |i: usize| -> Result<f64> {
             let spread =
                 context.model.posterior_variances(false, &self.images[i..=i], true)?[1..].iter().sum::<f64>().sqrt();
-            Ok(norm(&band.neighbourhood(i).across(&context.model.mean(&self.images[i])?.1)) + settings.kappa * spread)
+            Ok(norm(&band.neighbourhood(i).across(&context.mean(&self.images[i])?.1)) + settings.kappa * spread)
         };
         let mut ranked = Vec::new();
         for i in inner {
@@ -111,7 +111,7 @@ impl Band {
             if context.energy(self.ends[0]) > context.energy(self.ends[1]) { (0, 1) } else { (last, last - 1) };
         let mut inwards = context.space.chord(&self.images[end], &self.images[next]);
         normalise(&mut inwards);
-        let falls_away = dot(context.gradient(self.ends[end.min(1)]), &inwards) < -STEEP * context.settings.tolerance;
+        let falls_away = dot(&context.gradient(self.ends[end.min(1)]), &inwards) < -STEEP * context.settings.tolerance;
         (self.false_tops, self.setback) = (self.false_tops + 1, self.lack_of_barrier(context)?);
         if falls_away || self.false_tops >= context.settings.max_attempts {
             return self.stop(context, Stop::NoSaddle);
@@ -130,12 +130,12 @@ impl Band {
     fn refine_top(&mut self, context: Context, band: &mut Relaxation) -> Result<()> {
         let Some(index) = self.top_observation else { return Ok(()) };
         let (reach, x) = (context.settings.max_step, context.x(index));
-        if context.space.largest_atom(&context.space.chord(x, &band.images[self.top])) > reach {
+        if context.space.gap(x, &band.images[self.top]) > reach {
             return Ok(());
         }
         let arrival = climb(&Region::around(context, index, reach)?, &self.mode)?;
         let overlap = dot(&arrival.mode, &self.mode);
-        let is_lower = context.model.mean(&arrival.x)?.0 < band.summit() + band.margin();
+        let is_lower = context.mean(&arrival.x)?.0 < band.summit() + band.margin();
         // From an end that is no minimum, the mode leads to a saddle that is not on the path.
         let chord = |to: usize| context.space.chord(&arrival.x, &band.images[to]);
         let is_by_an_end = self.top == 1 || self.top + 2 == band.images.len();

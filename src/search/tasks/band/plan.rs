@@ -7,7 +7,7 @@
 use super::relax::Relaxation;
 use super::state::Band;
 use super::strict::STRICT_GOAL;
-use crate::error::{Result, wrong_state};
+use crate::error::{Result, invalid, wrong_state};
 use crate::format::fields::Fields;
 use crate::numerics::vector::dot;
 use crate::search::context::Context;
@@ -39,6 +39,8 @@ pub const KIND: Kind = Kind {
 const SIDESTEP: f64 = 0.5;
 /// A false top that is level with an end uses up this many of `max_attempts`.
 const LEVEL_TOP_WEIGHT: usize = 3;
+/// In Å or radians: an end that misses a constraint by less is moved onto it.
+const END_SLACK: f64 = 2e-3;
 
 impl Task for Band {
     fn kind(&self) -> &'static Kind {
@@ -127,6 +129,22 @@ impl Task for Band {
         self.fields()
     }
 
+    fn is_measuring(&self) -> bool {
+        self.confirmation.is_some()
+    }
+
+    fn check_space(&self, context: Context) -> Result<()> {
+        for (name, end) in [("first", &self.images[0]), ("last", &self.images[self.images.len() - 1])] {
+            if let Some(broken) = context.space.constraints.iter().find(|held| held.miss(end).abs() > END_SLACK) {
+                return Err(invalid(
+                    "atoms",
+                    format!("{} has another value in the band's {name} image", broken.name()),
+                ));
+            }
+        }
+        Ok(())
+    }
+
     fn is_starting(&self) -> bool {
         self.ends.len() < 2
     }
@@ -167,7 +185,7 @@ impl Band {
 
     /// Leaves a top of second order, and takes the other images part of the way along.
     fn step_off(&mut self, context: Context, top: usize, downhill: &[f64]) -> Result<Plan> {
-        let length = -(SIDESTEP * context.settings.max_step).copysign(dot(downhill, context.gradient(top)));
+        let length = -(SIDESTEP * context.settings.max_step).copysign(dot(downhill, &context.gradient(top)));
         for i in 1..self.images.len() - 1 {
             let share = 0.5_f64.powi(i.abs_diff(self.top) as i32);
             self.images[i] = context.space.moved(&self.images[i], share * length, downhill);

@@ -82,7 +82,7 @@ impl<'a> Relaxation<'a> {
     }
 
     fn refresh(&mut self, i: usize) -> Result<()> {
-        (self.energies[i], self.gradients[i]) = self.context.model.mean(&self.images[i])?;
+        (self.energies[i], self.gradients[i]) = self.context.mean(&self.images[i])?;
         self.features[i] = features_of(self.context, &self.images[i])?;
         Ok(())
     }
@@ -91,7 +91,7 @@ impl<'a> Relaxation<'a> {
     pub fn place(&mut self, i: usize, x: Vec<f64>) -> Result<bool> {
         match features_of(self.context, &x) {
             Ok(features) if self.crowding.allows(&features, &self.features[i]) => {
-                (self.energies[i], self.gradients[i]) = self.context.model.mean(&x)?;
+                (self.energies[i], self.gradients[i]) = self.context.mean(&x)?;
                 (self.images[i], self.features[i]) = (x, features);
                 Ok(true)
             }
@@ -168,7 +168,7 @@ impl<'a> Relaxation<'a> {
         let (context, mut movers) = (self.context, Vec::new());
         for image in (1..self.images.len() - 1).filter(|&image| Some(image) != pinned && !self.held.contains(&image)) {
             let x = &self.images[image];
-            let moved = context.space.largest_atom(&context.space.chord(x, &began[image]));
+            let moved = context.space.gap(x, &began[image]);
             if doubts[image] < 1.0 && frontier.remoteness(x)? <= 1.0 && moved < TRAVEL * context.settings.max_step {
                 let seeds = [&self.gradients[image][..], &self.neighbourhood(image).tangent];
                 movers.push(Mover { image, spectrum: Spectrum::at(context, x, &seeds)?, travelled: 0.0 });

@@ -30,7 +30,7 @@ impl Relaxation<'_> {
             let Neighbourhood { behind, ahead, .. } = self.neighbourhood(i);
             if dot(&behind, &ahead) > DOUBLING_BACK * norm(&behind) * norm(&ahead) {
                 let middle = space.moved(&self.images[i], 0.5, &sum(&behind, 1.0, &ahead));
-                if self.context.model.mean(&middle).is_ok_and(|found| found.0 < ceiling) {
+                if self.context.mean(&middle).is_ok_and(|found| found.0 < ceiling) {
                     self.place(i, middle)?;
                 }
             }
@@ -55,7 +55,7 @@ impl Relaxation<'_> {
         if space.system.numbers.len() > 1 {
             even_out_distances(space.system, &mut gap_filled, self.context.random(self.context.observations.len()))?;
         }
-        images.insert(widest + 1, gap_filled.swap_remove(1));
+        images.insert(widest + 1, space.held(gap_filled.swap_remove(1)));
         images.remove(if spare > widest { spare + 1 } else { spare });
         *self = Self::new(self.context, images)?;
         Ok(())

@@ -7,9 +7,10 @@ use crate::search::tasks::task::{Answer, mode_answer, order_answer};
 use crate::units::Dimension;
 
 fn energy_and_gradient(context: Context, x: &[f64]) -> Result<(f64, Vec<f64>)> {
-    context
-        .find(x)
-        .map_or_else(|| context.model.mean(x), |known| Ok((context.energy(known), context.gradient(known).to_vec())))
+    context.find(x).map_or_else(
+        || context.model.mean(x),
+        |known| Ok((context.energy(known), context.observations[known].gradient.clone())),
+    )
 }
 
 impl Band {

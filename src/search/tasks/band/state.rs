@@ -87,7 +87,8 @@ impl Band {
 
     pub fn lay_out(&mut self, context: Context) -> Result<()> {
         let (system, given) = (context.system(), self.images.len());
-        let (first, last) = (self.images[0].clone(), self.images[given - 1].clone());
+        let [first, last] = [0, given - 1].map(|end| context.space.held(self.images[end].clone()));
+        self.images[0] = first.clone();
         let is_crushed = |image: &Vec<f64>| contacts::is_crushed(system, image, CRUSHED_IMAGE);
         let is_bunched = self.images.windows(2).any(|pair| pair[0] == pair[1]);
         let needs_path = given == 2 || is_bunched;
@@ -105,6 +106,7 @@ impl Band {
                 ));
             }
         }
+        self.images[1..count - 1].iter_mut().for_each(|image| *image = context.space.held(std::mem::take(image)));
         (self.images[count - 1], self.top) = (last, count / 2);
         self.fallbacks = vec![self.images.clone()];
         Ok(())

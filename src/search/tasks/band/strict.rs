@@ -22,7 +22,7 @@ impl Band {
         let energies: Vec<f64> = known.iter().zip(&band.energies).map(energy).collect();
         let passes = |&i: &usize| {
             let around = Neighbourhood::of(context.space, &band.images, &energies, i);
-            let force = known[i].map(|index| context.size(&around.across(context.gradient(index))));
+            let force = known[i].map(|index| context.size(&around.across(&context.gradient(index))));
             force.is_some_and(|force| force <= context.settings.tolerance) && energies[i] <= energies[self.top]
         };
         (1..band.images.len() - 1).filter(|i| *i == self.top || passes(i)).collect()

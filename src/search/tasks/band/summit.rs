@@ -52,8 +52,7 @@ impl Relaxation<'_> {
         let (nearer, place) =
             ((i + usize::from(fraction > 0.5)).clamp(1, self.images.len() - 2), self.between(i, fraction));
         // Between images far apart a straight line runs through walls, and says nothing of the path.
-        let is_on_path =
-            self.context.model.mean(&place).is_ok_and(|found| found.0 < energy + WALL_HEIGHT * self.margin());
+        let is_on_path = self.context.mean(&place).is_ok_and(|found| found.0 < energy + WALL_HEIGHT * self.margin());
         if Some(nearer) == pinned || !is_on_path || !self.place(nearer, place)? {
             return Ok(None);
         }

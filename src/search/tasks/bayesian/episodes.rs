@@ -44,6 +44,10 @@ pub struct Bayesian {
 }
 
 impl Bayesian {
+    fn clamp(&self, x: &mut [f64]) {
+        x.iter_mut().zip(&self.lower).zip(&self.upper).for_each(|((x, low), high)| *x = x.max(*low).min(*high));
+    }
+
     pub fn new(lower: Vec<f64>, upper: Vec<f64>) -> Self {
         Self { lower, upper, best: None, plans: 0, episodes: 0, episode_start: 0 }
     }
@@ -115,7 +119,7 @@ impl Task for Bayesian {
         let unscaled = |point: Vec<f64>| {
             let from_corner: Vec<f64> = point.iter().zip(&span).map(|(x, span)| x * span).collect();
             let mut x = context.space.moved(&self.lower, 1.0, &from_corner);
-            self.confine(&mut x);
+            self.clamp(&mut x);
             x
         };
         Ok(Plan::Evaluate(points.into_iter().map(unscaled).collect()))
@@ -139,8 +143,8 @@ impl Task for Bayesian {
             .with("episode_start", self.episode_start)
     }
 
-    fn confine(&self, x: &mut [f64]) {
-        x.iter_mut().zip(&self.lower).zip(&self.upper).for_each(|((x, low), high)| *x = x.max(*low).min(*high));
+    fn confine(&self, _: Context, x: &mut Vec<f64>) {
+        self.clamp(x);
     }
 
     fn get(&self, name: &str, _: Context) -> Result<Option<Answer>> {

@@ -1,0 +1,130 @@
+//! What a host gives a search besides options: constraints, masses and a Hessian.
+
+use super::context::Context;
+use super::handle::Search;
+use super::named::all_arrays;
+use super::state::State;
+use crate::error::{Result, check_vector, invalid, unknown_name, wrong_state};
+use crate::geometry::cell::Vec3;
+use crate::geometry::constraint::{Constraint, checked_atoms};
+use crate::geometry::space::Space;
+use crate::numerics::vector::{norm, project_out};
+use std::ops::RangeInclusive;
+
+/// In Da.
+const MASSES: RangeInclusive<f64> = 1e-3..=1e9;
+pub const MOST_CONSTRAINTS: usize = 2000;
+/// A constraint depends on others if less than this fraction of its gradient is its own.
+const OWN_PART: f64 = 1e-4;
+/// In Å or radians.
+const MET: f64 = 1e-8;
+
+pub fn check_masses(values: &[f64], count: usize) -> Result<()> {
+    check_vector("values", values, count)?;
+    match values.iter().position(|mass| !MASSES.contains(mass)) {
+        Some(i) => {
+            Err(invalid("values", format!("mass {i} must be from {:e} to {:e} Da", MASSES.start(), MASSES.end())))
+        }
+        None => Ok(()),
+    }
+}
+
+impl State {
+    /// The geometry that the host began with.
+    fn origin(&self) -> Result<&[f64]> {
+        self.surrogate.all.first_anchor().ok_or_else(|| wrong_state("search: has no starting geometry"))
+    }
+
+    /// Adds constraints, or none if one contradicts or repeats those before it.
+    pub(super) fn constrain(&mut self, added: Vec<Constraint>) -> Result<()> {
+        if !self.requests.is_empty() || self.calls() > 0 || self.stop.is_some() {
+            return Err(wrong_state("search: constraints must be set before the first ask"));
+        }
+        if self.constraints.len() + added.len() > MOST_CONSTRAINTS {
+            return Err(invalid("search", format!("can have at most {MOST_CONSTRAINTS} constraints")));
+        }
+        let (mut all, context, x) = (self.constraints.clone(), self.context(), self.origin()?);
+        for constraint in added {
+            let (gradient, before) =
+                (constraint.gradient(context.system(), x), Space { constraints: &all, ..context.space });
+            let mut own = gradient.clone();
+            project_out(&mut own, &before.normals(x));
+            if norm(&own) <= OWN_PART * norm(&gradient).max(OWN_PART) {
+                let is_related = |other: &&Constraint| other.atoms.iter().any(|atom| constraint.atoms.contains(atom));
+                let others: Vec<String> = all.iter().filter(is_related).take(4).map(Constraint::name).collect();
+                let others =
+                    if norm(&gradient) < OWN_PART { "the fixed coordinates".into() } else { others.join(", ") };
+                return Err(invalid("atoms", format!("{} is already decided by {others}", constraint.name())));
+            }
+            all.push(constraint);
+        }
+        let space = Space { constraints: &all, ..context.space };
+        let moved = space.held(x.to_vec());
+        if all.iter().any(|constraint| constraint.miss(&moved).abs() > MET || moved.iter().any(|x| x.is_nan())) {
+            let name = all[all.len() - 1].name();
+            return Err(invalid("value", format!("{name} cannot have this value together with the other constraints")));
+        }
+        self.task.check_space(Context { space, ..context })?;
+        self.constraints = all;
+        Ok(())
+    }
+
+    fn planes(&self, atom: usize, name: &str, vector: [f64; 3], is_line: bool) -> Result<Vec<Constraint>> {
+        let system = self.surrogate.all.system();
+        checked_atoms("atom", system, &[atom]).and(check_vector(name, &vector, 3))?;
+        let unit = Vec3::from(vector).try_normalize(0.0).ok_or_else(|| invalid(name, "is zero"))?;
+        let across = unit.cross(&Vec3::ith(unit.iamin(), 1.0)).normalize();
+        let normals = if is_line { vec![across, unit.cross(&across)] } else { vec![unit] };
+        normals.into_iter().map(|normal| Ok(Constraint::plane(atom, normal, self.origin()?))).collect()
+    }
+}
+
+impl Search {
+    /// Holds the distance, angle or torsion of two, three or four atoms, at `value` or else as it is at the start.
+    /// Angles are in degrees. Constraints come before the first ask, and the start is moved to meet them.
+    pub fn hold(&mut self, atoms: &[usize], value: Option<f64>) -> Result<()> {
+        let (model, x) = (&self.state.surrogate.all, self.state.origin()?);
+        let mut constraint = Constraint::internal(model.system(), atoms, x)?;
+        let value =
+            value.map(|value| if constraint.is_angular() { value.to_radians() } else { value * model.units().length });
+        value.map_or(Ok(()), |value| constraint.check_value("value", value))?;
+        constraint.value = Some(value.unwrap_or(constraint.measure(x)));
+        self.state.constrain(vec![constraint])
+    }
+
+    /// Lets an atom move only along a line through its start.
+    pub fn hold_to_line(&mut self, atom: usize, direction: [f64; 3]) -> Result<()> {
+        self.state.constrain(self.state.planes(atom, "direction", direction, true)?)
+    }
+
+    /// Lets an atom move only within a plane through its start.
+    pub fn hold_to_plane(&mut self, atom: usize, normal: [f64; 3]) -> Result<()> {
+        self.state.constrain(self.state.planes(atom, "normal", normal, false)?)
+    }
+
+    /// Sets `masses`, in Da: one per atom, or per plain coordinate. Vibrations take them at any time.
+    pub fn set_array(&mut self, name: &str, values: &[f64]) -> Result<()> {
+        let (kind, state) = (self.state.task.kind(), &mut self.state);
+        match name {
+            "masses" if values == state.masses => Ok(()),
+            "masses" if !kind.options.contains(&name) => {
+                Err(invalid("name", format!("masses have no effect on a {} search", kind.name)))
+            }
+            "masses" => {
+                check_masses(values, state.masses.len()).and(state.task.check_option(name))?;
+                state.masses = values.to_vec();
+                Ok(())
+            }
+            _ if all_arrays().contains(&name) => Err(invalid("name", format!("{name} is a result and cannot be set"))),
+            _ => Err(unknown_name(name, all_arrays())),
+        }
+    }
+
+    /// As `Model::add_hessian`. It counts as no call.
+    pub fn add_hessian(&mut self, x: &[f64], energy: f64, gradient: &[f64], hessian: &[f64]) -> Result<()> {
+        if !self.state.task.kind().is_local {
+            return Err(invalid("search", "Bayesian optimisation takes no Hessian"));
+        }
+        self.state.surrogate.all.add_hessian(x, energy, gradient, hessian)
+    }
+}

@@ -1,0 +1,208 @@
+//! The reaction path as a task. A saddle search first confirms the start and finds its mode. The two sides then go one
+//! after the other, or side by side for two workers. It converges when both end at minima.
+
+use super::side::{Image, Side};
+use crate::error::{Result, wrong_state};
+use crate::format::envelope::require;
+use crate::format::fields::Fields;
+use crate::numerics::vector::{dot, normalise, scaled};
+use crate::options::search::SearchSettings;
+use crate::search::context::Context;
+use crate::search::steps::spectrum::Spectrum;
+use crate::search::steps::steepest::divided;
+use crate::search::tasks::saddle::{self, Saddle};
+use crate::search::tasks::saved::Saved;
+use crate::search::tasks::task::{Answer, Kind, Plan, Stop, Task};
+use crate::units::Dimension;
+
+pub const KIND: Kind = Kind {
+    name: "path",
+    tag: "Path",
+    is_local: true,
+    options: &["min_curvature", "masses"],
+    results: &["curvature", "barrier", "reverse_barrier", "top_image"],
+    arrays: &["mode", "path", "path_energies", "path_deviations", "path_gradients", "path_lengths", "ends_apart"],
+    load,
+};
+
+#[derive(Clone)]
+pub struct Path {
+    start: Vec<f64>,
+    /// The host's unit direction towards the last image, or empty.
+    direction: Vec<f64>,
+    saddle: Saddle,
+    /// Towards the first image and the last, once the saddle is confirmed.
+    sides: Vec<Side>,
+    /// The sides that the last plan asked for.
+    asked: Vec<usize>,
+}
+
+impl Path {
+    pub fn new(start: Vec<f64>, direction: Vec<f64>) -> Self {
+        let saddle = Saddle::new(start.clone(), direction.clone(), None);
+        Self { start, direction, saddle, sides: Vec::new(), asked: Vec::new() }
+    }
+
+    fn has_strayed(&self, context: Context, x: &[f64]) -> bool {
+        context.space.gap(&self.start, x) > 2.0 * context.settings.max_step
+    }
+
+    fn begin_sides(&mut self, context: Context, top: usize) -> Result<()> {
+        let roots = context.root_masses();
+        let seed: Vec<f64> = self.saddle.mode().iter().zip(&roots).map(|(value, root)| value * root).collect();
+        let mut mode = divided(Spectrum::of(context, context.x(top), &[&seed], Some(&roots))?.mode(0), &roots);
+        normalise(&mut mode);
+        let sign = dot(&mode, if self.direction.is_empty() { self.saddle.mode() } else { &self.direction }).signum();
+        self.sides = [-sign, sign].map(|sign| Side::new(context, top, &scaled(&mode, sign))).into();
+        Ok(())
+    }
+
+    /// From the first end to the last, and the saddle's place among them.
+    fn images(&self, context: Context) -> Option<(Vec<Image>, usize)> {
+        let [first, last] = &self.sides[..] else { return None };
+        let of_side = |side: &Side| {
+            let end = side.end().map(|end| Image::observed(context, end));
+            // The surrogate may have gone a little past the true bottom.
+            let is_above =
+                |image: &&Image| end.as_ref().is_none_or(|end| image.energy > end.energy && image.x != end.x);
+            side.images.iter().filter(is_above).cloned().chain(end.clone()).collect::<Vec<_>>()
+        };
+        let mut images: Vec<Image> = of_side(first).into_iter().rev().collect();
+        let top = images.len();
+        images.push(Image::observed(context, first.calls[0]));
+        images.extend(of_side(last));
+        Some((images, top))
+    }
+}
+
+/// The distance along a path from its image `top`, in Å times the root of a Da.
+fn lengths(context: Context, images: &[Image], top: usize) -> Vec<f64> {
+    let (roots, mut lengths) = (context.root_masses(), vec![0.0]);
+    for pair in images.windows(2) {
+        let chord = context.space.chord(&pair[0].x, &pair[1].x);
+        let length = chord.iter().zip(&roots).map(|(step, root)| (step * root).powi(2)).sum::<f64>().sqrt();
+        lengths.push(lengths[lengths.len() - 1] + length);
+    }
+    lengths.iter().map(|length| length - lengths[top]).collect()
+}
+
+impl Task for Path {
+    fn kind(&self) -> &'static Kind {
+        &KIND
+    }
+
+    fn plan(&mut self, context: Context) -> Result<Plan> {
+        let mut answers = context.answers;
+        if self.sides.is_empty() {
+            // The host says that this is the saddle, so no call goes on doubting its order.
+            let settings = &SearchSettings { doubts_order: false, ..context.settings.clone() };
+            match (self.saddle.plan_once(Context { settings, ..context })?, self.saddle.result()) {
+                (Plan::Stop(Stop::Converged), Some(top)) => self.begin_sides(context, top)?,
+                (Plan::Evaluate(points), _) if !self.has_strayed(context, &points[0]) => {
+                    return Ok(Plan::Evaluate(points));
+                }
+                _ => return Ok(Plan::Stop(Stop::NoSaddle)),
+            }
+            answers = &[];
+        }
+        let (before, mut points) = (std::mem::take(&mut self.asked), Vec::new());
+        for (k, side) in self.sides.iter_mut().enumerate() {
+            let own = before.iter().position(|&asked| asked == k).and_then(|place| answers.get(place..=place));
+            // A tighter tolerance wakes a side that had ended.
+            let is_due = !side.is_done || side.end().is_none_or(|end| !context.is_stationary(end));
+            if (own.is_some() || (is_due && points.len() < context.workers))
+                && let Some(x) = side.plan(context.answering(own.unwrap_or_default()))?
+            {
+                points.push(x);
+                self.asked.push(k);
+            }
+        }
+        Ok(if points.is_empty() { Plan::Stop(Stop::Converged) } else { Plan::Evaluate(points) })
+    }
+
+    fn result(&self) -> Option<usize> {
+        self.saddle.result()
+    }
+
+    fn activity(&self) -> &'static str {
+        match self.asked.first() {
+            Some(&side) if self.sides[side].is_relaxing() => "descend",
+            Some(_) => "follow",
+            None => self.saddle.activity(),
+        }
+    }
+
+    fn is_measuring(&self) -> bool {
+        if self.sides.is_empty() { self.saddle.is_measuring() } else { self.activity() == "follow" }
+    }
+
+    fn has_taken(&self, observation: usize) -> bool {
+        let is_taken = |side: &Side| side.end() == Some(observation) || !side.is_relaxing();
+        self.saddle.has_taken(observation) || self.asked.iter().any(|&side| is_taken(&self.sides[side]))
+    }
+
+    fn focus(&self, context: Context) -> Vec<usize> {
+        let of_side = |side: &Side| side.end().or(side.calls.last().copied());
+        let active = self.asked.iter().filter_map(|&side| of_side(&self.sides[side]));
+        // The side that has yet to begin needs the saddle's surroundings.
+        let saddle = self.result().filter(|_| self.sides.iter().all(|side| !side.is_done));
+        active.chain(saddle).chain(context.answers.iter().copied()).collect()
+    }
+
+    fn get(&self, name: &str, context: Context) -> Result<Option<Answer>> {
+        if matches!(name, "mode" | "curvature") {
+            return self.saddle.get(name, context);
+        }
+        let Some((images, top)) = KIND.has(name).then(|| self.images(context)).flatten() else { return Ok(None) };
+        let reals = |of: fn(&Image) -> f64| Answer::Reals(images.iter().map(of).collect(), Dimension::Energy);
+        let ends = [&images[0], &images[images.len() - 1]];
+        Ok(Some(match name {
+            "top_image" => Answer::Count(top),
+            "barrier" => Answer::Real(images[top].energy - ends[0].energy, Dimension::Energy),
+            "reverse_barrier" => Answer::Real(images[top].energy - ends[1].energy, Dimension::Energy),
+            "path_energies" => reals(|image| image.energy),
+            "path_deviations" => reals(|image| image.deviation),
+            "path_lengths" => Answer::Reals(lengths(context, &images, top), Dimension::Length),
+            "ends_apart" => {
+                let flags = ends.iter().map(|end| self.sides[0].has_come_apart(context, &end.x).map(f64::from));
+                Answer::Reals(flags.collect::<Result<_>>()?, Dimension::None)
+            }
+            "path_gradients" => {
+                Answer::Vectors(images.into_iter().map(|image| image.gradient).collect(), Dimension::Force)
+            }
+            _ => Answer::Geometries(images.into_iter().map(|image| image.x).collect()),
+        }))
+    }
+
+    fn why_no_saddle(&self, _: Context) -> String {
+        "the start is no first-order saddle, nor beside one; run a saddle search first".into()
+    }
+
+    fn check_option(&self, name: &str) -> Result<()> {
+        if name == "masses" && !self.sides.is_empty() {
+            return Err(wrong_state("masses: must be set before the path leaves its saddle"));
+        }
+        Ok(())
+    }
+
+    fn save(&self) -> Fields {
+        Fields::new()
+            .with("start", &self.start)
+            .with("direction", &self.direction)
+            .with("saddle", self.saddle.save())
+            .with("sides", self.sides.iter().map(Side::fields).collect::<Vec<_>>())
+            .with("asked", &self.asked)
+    }
+}
+
+fn load(saved: Saved) -> Result<Box<dyn Task>> {
+    let path = Path {
+        start: saved.geometry("start")?,
+        direction: saved.direction("direction")?,
+        saddle: saddle::load(Saved { fields: &saved.fields.get("saddle")?, ..saved })?,
+        sides: saved.parts("sides", Side::load)?,
+        asked: saved.fields.get("asked")?,
+    };
+    require(matches!(path.sides.len(), 0 | 2) && path.asked.iter().all(|&side| side < path.sides.len()), "the path")?;
+    Ok(Box::new(path))
+}

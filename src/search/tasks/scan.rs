@@ -1,0 +1,212 @@
+//! A relaxed scan: one constrained minimisation for each value of a distance, angle or torsion, all on one surrogate.
+//!
+//! Each begins where the surrogate expects it to end. The scanned coordinate is the search's first constraint.
+
+use super::minimum::{self, Minimum};
+use super::saved::Saved;
+use super::task::{Answer, Kind, Plan, Stop, Task};
+use crate::error::{Result, check_finite};
+use crate::format::envelope::require;
+use crate::format::fields::Fields;
+use crate::geometry::constraint::Constraint;
+use crate::geometry::space::Space;
+use crate::numerics::vector::{argmax, dot, normalise, scaled};
+use crate::search::context::Context;
+use crate::search::steps::descend::descend;
+use crate::search::steps::region::Region;
+use crate::search::steps::spectrum::Spectrum;
+use crate::units::Dimension;
+
+pub const KIND: Kind = Kind {
+    name: "scan",
+    tag: "Scan",
+    is_local: true,
+    options: &[],
+    results: &["barrier", "top_image"],
+    arrays: &["mode", "path", "path_energies", "path_deviations", "path_gradients", "scan_values"],
+    load,
+};
+
+pub const MOST_VALUES: usize = 10_000;
+/// As fractions of `max_step`: a stride towards the next value, and how far the surrogate may then relax.
+const STRIDE: f64 = 0.25;
+const RELAXATION: f64 = 0.5;
+/// In Å or radians.
+const SAME_VALUE: f64 = 1e-9;
+const MOST_STRIDES: usize = 200;
+/// In eV/Å²: added to each mode's stiffness in a stride, since the surrogate knows the softest least.
+const STIFFNESS: f64 = 0.3;
+
+#[derive(Clone)]
+pub struct Scan {
+    start: Vec<f64>,
+    /// In Å or radians.
+    values: Vec<f64>,
+    /// The minimum for each value so far, and the highest of them.
+    points: Vec<usize>,
+    top: usize,
+    /// For the value after those. Before the first, the start is evaluated as it is.
+    relaxation: Option<Minimum>,
+}
+
+impl Scan {
+    pub fn new(start: Vec<f64>, values: Vec<f64>) -> Self {
+        Self { start, values, points: Vec::new(), top: 0, relaxation: None }
+    }
+
+    fn constraints_at(&self, context: Context, point: usize) -> Vec<Constraint> {
+        let mut constraints = context.space.constraints.to_vec();
+        constraints[0].value = self.values.get(point).copied();
+        constraints
+    }
+
+    /// Drives the coordinate to the value of `point`, the rest following as cheaply as it can.
+    fn predict(&self, context: Context, from: &[f64], point: usize) -> Result<Vec<f64>> {
+        let (constraints, max_step) = (self.constraints_at(context, point), context.settings.max_step);
+        let others = Context { space: Space { constraints: &constraints[1..], ..context.space }, ..context };
+        let mut x = from.to_vec();
+        for _ in 0..MOST_STRIDES {
+            let (slope, miss) = (constraints[0].gradient(context.system(), &x), constraints[0].miss(&x));
+            let yielding = Spectrum::at(others, &x, &[&slope])?.soften(&slope, STIFFNESS);
+            let step = scaled(&yielding, -miss / dot(&slope, &yielding).max(f64::MIN_POSITIVE));
+            let fraction = (STRIDE * max_step / context.space.largest_atom(&step)).min(1.0);
+            let mut held = constraints.clone();
+            held[0].value = Some(constraints[0].measure(&x) - fraction * miss);
+            let on_the_way = Context { space: Space { constraints: &held, ..context.space }, ..context };
+            let moved = on_the_way.space.moved(&x, fraction, &step);
+            x = descend(&Region::predicted(on_the_way, &moved, RELAXATION * max_step)?)?;
+            if fraction >= 1.0 {
+                break;
+            }
+        }
+        Ok(Space { constraints: &constraints, ..context.space }.held(x))
+    }
+}
+
+impl Task for Scan {
+    fn kind(&self) -> &'static Kind {
+        &KIND
+    }
+
+    fn plan(&mut self, mut context: Context) -> Result<Plan> {
+        // A tighter tolerance sends it back to the first point that no longer passes.
+        if let Some(loose) = self.points.iter().position(|&point| !context.is_stationary(point)) {
+            self.relaxation = Some(Minimum::new(context.x(self.points[loose]).to_vec()));
+            self.points.truncate(loose);
+            (self.top, context.answers) = (self.top.min(loose.saturating_sub(1)), &[]);
+        }
+        let constraints = self.constraints_at(context, self.points.len());
+        let at_value = Context { space: Space { constraints: &constraints, ..context.space }, ..context };
+        let from = match (&mut self.relaxation, context.answers.first()) {
+            (Some(relaxation), _) => match (relaxation.plan(at_value)?, relaxation.result()) {
+                (Plan::Stop(Stop::Converged), Some(found)) => {
+                    self.points.push(found);
+                    self.top = argmax(self.points.iter().map(|&point| context.energy(point))).unwrap_or(0);
+                    found
+                }
+                (plan, _) => return Ok(plan),
+            },
+            (None, _) if self.points.len() == self.values.len() => return Ok(Plan::Stop(Stop::Converged)),
+            (None, None) => return Ok(Plan::one(self.start.clone())),
+            (None, Some(&start)) => start,
+        };
+        self.relaxation = None;
+        if self.points.len() == self.values.len() {
+            return Ok(Plan::Stop(Stop::Converged));
+        }
+        let next = self.points.len();
+        let is_there = self.points.is_empty() && constraints[0].miss(context.x(from)).abs() < SAME_VALUE;
+        let x = if is_there { context.x(from).to_vec() } else { self.predict(context, context.x(from), next)? };
+        self.relaxation = Some(Minimum::new(x.clone()));
+        Ok(Plan::one(x))
+    }
+
+    fn result(&self) -> Option<usize> {
+        self.points.get(self.top).copied().or(self.relaxation.as_ref().and_then(Minimum::result))
+    }
+
+    fn activity(&self) -> &'static str {
+        "scan"
+    }
+
+    fn is_starting(&self) -> bool {
+        self.relaxation.is_none() && self.points.is_empty()
+    }
+
+    fn has_taken(&self, observation: usize) -> bool {
+        self.points.last() == Some(&observation)
+            || self.relaxation.as_ref().is_none_or(|own| own.has_taken(observation) || own.is_starting())
+    }
+
+    fn focus(&self, _: Context) -> Vec<usize> {
+        self.relaxation.as_ref().and_then(Minimum::result).into_iter().collect()
+    }
+
+    fn confine(&self, context: Context, x: &mut Vec<f64>) {
+        if self.relaxation.is_some() {
+            *x = Space { constraints: &self.constraints_at(context, self.points.len()), ..context.space }
+                .held(std::mem::take(x));
+        }
+    }
+
+    fn get(&self, name: &str, context: Context) -> Result<Option<Answer>> {
+        let (points, coordinate) = (self.points.iter(), &context.space.constraints[0]);
+        let Some(&top) = self.points.get(self.top) else { return Ok(None) };
+        Ok(Some(match name {
+            "top_image" => Answer::Count(self.top),
+            "barrier" => Answer::Real(context.energy(top) - context.energy(self.points[0]), Dimension::Energy),
+            "path" => Answer::Geometries(points.map(|&point| context.x(point).to_vec()).collect()),
+            "path_energies" => Answer::Reals(points.map(|&point| context.energy(point)).collect(), Dimension::Energy),
+            "path_deviations" => Answer::Reals(vec![0.0; self.points.len()], Dimension::Energy),
+            "path_gradients" => Answer::Vectors(
+                points.map(|&point| context.observations[point].gradient.clone()).collect(),
+                Dimension::Force,
+            ),
+            "scan_values" => {
+                let values = self.values[..self.points.len()].iter().copied();
+                match coordinate.is_angular() {
+                    true => Answer::Reals(values.map(f64::to_degrees).collect(), Dimension::None),
+                    false => Answer::Reals(values.collect(), Dimension::Length),
+                }
+            }
+            "mode" => {
+                let around = [self.top.saturating_sub(1), (self.top + 1).min(self.points.len() - 1)];
+                let [behind, ahead] =
+                    around.map(|point| context.space.chord(context.x(top), context.x(self.points[point])));
+                let mut mode: Vec<f64> = ahead.iter().zip(behind).map(|(ahead, behind)| ahead - behind).collect();
+                if normalise(&mut mode) == 0.0 {
+                    mode = coordinate.gradient(context.system(), context.x(top));
+                    normalise(&mut mode);
+                }
+                Answer::Vectors(vec![mode], Dimension::None)
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    fn check_space(&self, context: Context) -> Result<()> {
+        require(context.space.constraints.first().is_some_and(|first| first.value.is_none()), "the scanned coordinate")
+    }
+
+    fn save(&self) -> Fields {
+        Fields::new()
+            .with("start", &self.start)
+            .with("values", &self.values)
+            .with("points", &self.points)
+            .with("top", self.top)
+            .with("relaxation", self.relaxation.as_ref().map(Minimum::save))
+    }
+}
+
+fn load(saved: Saved) -> Result<Box<dyn Task>> {
+    let scan = Scan {
+        start: saved.geometry("start")?,
+        values: saved.fields.get("values")?,
+        points: saved.observations("points")?,
+        top: saved.count("top")?,
+        relaxation: saved.part("relaxation", minimum::load)?,
+    };
+    check_finite("the values", &scan.values)?;
+    require(scan.points.len() + usize::from(scan.relaxation.is_some()) <= scan.values.len(), "the scan")?;
+    Ok(Box::new(scan))
+}
