@@ -82,6 +82,42 @@ void a_search_with_a_tail_resumes() {
   EXPECT(std::remove("stopped.chemgp") == 0);
 }
 
+// A valley of wells at 0 and pi, with a barrier of 0.5 between them.
+double wells(const Vector &x, Vector &gradient) {
+  gradient = {0.5 * std::sin(2 * x[0]), 4 * x[1]};
+  return 0.25 * (1 - std::cos(2 * x[0])) + 2 * x[1] * x[1];
+}
+
+void the_tasks_around_a_saddle_are_reachable() {
+  using chemgp::Search;
+  const double pi = std::acos(-1.0);
+  chemgp::Model plane = chemgp::Model::cartesian(2);
+  Search path = Search::path(plane, {pi / 2, 0}, {1, 0}), process = Search::process(plane, {0, 0}, {0.9, 0.1});
+  EXPECT(path.run(wells) == CHEMGP_STOP_CONVERGED && std::fabs(path.get_real("barrier") - 0.5) < 1e-3);
+  EXPECT(process.run(wells) == CHEMGP_STOP_CONVERGED && std::fabs(process.get_array("products")[0] - pi) < 0.02);
+  EXPECT(Search::exploration(plane, {0, 0}).get_text("task") == "exploration");
+
+  Search minimum = Search::vibrations(plane, {0, 0}), saddle = Search::vibrations(plane, {pi / 2, 0});
+  minimum.add_hessian({0, 0}, 0, {0, 0}, {1, 0, 0, 4});
+  EXPECT(minimum.run(wells) == CHEMGP_STOP_CONVERGED && minimum.get_int("calls") == 0);
+  const std::vector<Vector> batch = saddle.ask_batch(8);
+  for (size_t i = 0; i < batch.size(); ++i) {
+    Vector gradient;
+    const double energy = wells(batch[i], gradient);
+    saddle.tell_at(static_cast<int64_t>(i), energy, gradient);
+  }
+  EXPECT(batch.size() == 3 && saddle.ask_batch(8).empty());
+  for (Search *each : {&minimum, &saddle}) each->set_array("masses", {4, 4});
+  EXPECT(std::fabs(minimum.rate(saddle, 300).prefactor / (9.8227e13 / (4 * pi)) - 1) < 1e-3);
+
+  Search scan = Search::scan(chemgp::Model({8, 1, 1}), {0, 0, 0, 1, 0, 0, 0, 1, 0}, {1, 0, 2}, {90, 100});
+  scan.hold({0, 1}, 0.95);
+  scan.hold_to_line(0, {1, 1, 1});
+  scan.hold_to_plane(2, {0, 1, 1});
+  const Vector x = *scan.ask();
+  EXPECT(std::fabs(std::hypot(x[3] - x[0], x[4] - x[1], x[5] - x[2]) - 0.95) < 1e-9 && std::fabs(x[0] - x[2]) < 1e-9);
+}
+
 void the_adapter_serves_many_threads() {
   Vector start(SLAB_SIZE), box(9);
   slab_geometry(0.0, start.data(), box.data());
@@ -120,5 +156,6 @@ int main() {
   an_exception_stops_a_search_cleanly();
   a_proxy_takes_every_kind_of_option();
   a_search_with_a_tail_resumes();
+  the_tasks_around_a_saddle_are_reachable();
   the_adapter_serves_many_threads();
 }

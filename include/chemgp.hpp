@@ -3,6 +3,7 @@
 #ifndef CHEMGP_HPP
 #define CHEMGP_HPP
 
+#include <array>
 #include <chemgp.h>
 
 #include <algorithm>
@@ -149,6 +150,11 @@ public:
   void add_obs_forces(const Vector &x, double energy, const Vector &forces) {
     check(chemgp_model_add_obs_forces(get(), detail::common_length(x, forces), x.data(), energy, forces.data()));
   }
+  // `hessian` holds one row after another.
+  void add_hessian(const Vector &x, double energy, const Vector &gradient, const Vector &hessian) {
+    const int64_t n = hessian.size() == x.size() * x.size() ? detail::common_length(x, gradient) : -1;
+    check(chemgp_model_add_hessian(get(), n, x.data(), energy, gradient.data(), hessian.data()));
+  }
   void train() { check(chemgp_model_train(get())); }
   void train_fps(int64_t subset_size = 0) { check(chemgp_model_train_fps(get(), subset_size)); }
   Prediction predict(const Vector &x, bool variance = false) const {
@@ -182,6 +188,11 @@ struct EvaluationFailed : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// Of harmonic transition-state theory, in 1/s.
+struct Rate {
+  double prefactor, constant;
+};
+
 class Search : public detail::Named<chemgp_search, chemgp_search_free, chemgp_search_set_int, chemgp_search_set_real,
                                     chemgp_search_set_text, chemgp_search_get_int, chemgp_search_get_real,
                                     chemgp_search_get_text, chemgp_search_get_array, chemgp_search_save> {
@@ -213,12 +224,77 @@ public:
     return made_by(chemgp_search_new_bayesian, model.get(), detail::common_length(lower, upper), lower.data(),
                    upper.data());
   }
+  static Search path(const Model &model, const Vector &saddle) {
+    return made_by(chemgp_search_new_path, model.get(), detail::length(saddle), saddle.data(), nullptr);
+  }
+  static Search path(const Model &model, const Vector &saddle, const Vector &direction) {
+    return made_by(chemgp_search_new_path, model.get(), detail::common_length(saddle, direction), saddle.data(),
+                   direction.data());
+  }
+  // Atoms count from 0. With none, all that are free vibrate.
+  static Search vibrations(const Model &model, const Vector &x, const std::vector<int32_t> &atoms = {}) {
+    return made_by(chemgp_search_new_vibrations, model.get(), detail::length(x), x.data(), detail::length(atoms),
+                   atoms.empty() ? nullptr : atoms.data());
+  }
+  static Search scan(const Model &model, const Vector &x, const std::vector<int32_t> &atoms, const Vector &values) {
+    return made_by(chemgp_search_new_scan, model.get(), detail::length(x), x.data(), detail::length(atoms),
+                   atoms.data(), detail::length(values), values.data());
+  }
+  static Search process(const Model &model, const Vector &minimum, const Vector &displacement) {
+    return made_by(chemgp_search_new_process, model.get(), detail::common_length(minimum, displacement),
+                   minimum.data(), displacement.data());
+  }
+  // With no atoms, it pushes around the least coordinated.
+  static Search exploration(const Model &model, const Vector &minimum, const std::vector<int32_t> &atoms = {}) {
+    return made_by(chemgp_search_new_exploration, model.get(), detail::length(minimum), minimum.data(),
+                   detail::length(atoms), atoms.empty() ? nullptr : atoms.data());
+  }
   static Search load(const std::string &path) { return made_by(chemgp_search_load, path.c_str()); }
 
   // Gives a loaded search the tail that its model had.
   void set_tail(int64_t n_functions, chemgp_tail_callback callback, void *user_data = nullptr) {
     check(chemgp_search_set_tail(get(), n_functions, callback, user_data));
   }
+
+  // A distance, or an angle or torsion in degrees; without a value, as it is. Constraints come before the first ask.
+  void hold(const std::vector<int32_t> &atoms, std::optional<double> value = std::nullopt) {
+    check(chemgp_search_hold(get(), detail::length(atoms), atoms.data(), value ? &*value : nullptr));
+  }
+  void hold_to_line(int32_t atom, const std::array<double, 3> &direction) {
+    check(chemgp_search_hold_to_line(get(), atom, direction.data()));
+  }
+  void hold_to_plane(int32_t atom, const std::array<double, 3> &normal) {
+    check(chemgp_search_hold_to_plane(get(), atom, normal.data()));
+  }
+  void set_array(const std::string &name, const Vector &values) {
+    check(chemgp_search_set_array(get(), name.c_str(), detail::length(values), values.data()));
+  }
+  // `hessian` holds one row after another.
+  void add_hessian(const Vector &x, double energy, const Vector &gradient, const Vector &hessian) {
+    const int64_t n = hessian.size() == x.size() * x.size() ? detail::common_length(x, gradient) : -1;
+    check(chemgp_search_add_hessian(get(), n, x.data(), energy, gradient.data(), hessian.data()));
+  }
+  // From these vibrations of a minimum and those of a saddle, at a temperature in K.
+  Rate rate(const Search &saddle, double temperature) const {
+    Rate found{0, 0};
+    check(chemgp_search_get_rate(get(), saddle.get(), temperature, &found.prefactor, &found.constant));
+    return found;
+  }
+
+  // Up to `workers` geometries to evaluate side by side; none once the search has stopped.
+  std::vector<Vector> ask_batch(int64_t workers) {
+    const size_t n = dimension();
+    Vector joined(workers > 0 ? n * static_cast<size_t>(workers) : 1);
+    int64_t count = 0;
+    check(chemgp_search_ask_batch(get(), workers, static_cast<int64_t>(n), joined.data(), &count, &stop_));
+    std::vector<Vector> points;
+    for (const double *x = joined.data(); count > 0; x += n, --count) points.emplace_back(x, x + n);
+    return points;
+  }
+  void tell_at(int64_t index, double energy, const Vector &gradient) {
+    check(chemgp_search_tell_at(get(), index, detail::length(gradient), energy, gradient.data()));
+  }
+  void tell_failure_at(int64_t index) { check(chemgp_search_tell_failure_at(get(), index)); }
 
   // The next geometry, or nothing once the search has stopped.
   std::optional<Vector> ask() {

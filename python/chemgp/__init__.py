@@ -18,7 +18,7 @@ from .errors import (
 )
 from .model import Model, Prediction
 from .proxy import Proxy
-from .search import Search
+from .search import Rate, Search
 
 __version__ = version()
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "NumericalError",
     "Prediction",
     "Proxy",
+    "Rate",
     "Search",
     "UnknownNameError",
     "WrongStateError",

@@ -145,6 +145,22 @@ class Saveable(Handle):
         values: Array = self._sized("get_array", np.float64, name)
         return values
 
+    def set_array(self, name: str, values: ArrayLike) -> None:
+        array = reals(name, values)
+        self._call("set_array", name, array.size, array)
+
+    def add_hessian(self, x: ArrayLike, energy: float, gradient: ArrayLike, hessian: ArrayLike) -> None:
+        """Adds an energy and its gradient, unless they are held, and the Hessian there."""
+        x = reals("x", x)
+        self._call(
+            "add_hessian",
+            x.size,
+            x,
+            float(energy),
+            reals("gradient", gradient, x.size),
+            reals("hessian", hessian, x.size**2),
+        )
+
     def set_log(self, write: Callable[[str], object] | None) -> None:
         """Passes each line of progress to `write`. An exception that it raises cancels the running call."""
         log = Callback(_LOG_CALLBACK, lambda line, _: write(line.decode())) if write else None

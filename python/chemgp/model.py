@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ctypes import byref, c_double
+from ctypes import byref, c_double, c_int64
 from typing import NamedTuple
 
 import numpy as np
@@ -111,10 +111,6 @@ class Model(Saveable):
         self._call("log_determinant", count, *results)
         return results
 
-    def set_array(self, name: str, values: ArrayLike) -> None:
-        array = reals(name, values)
-        self._call("set_array", name, array.size, array)
-
     def add_obs(self, x: ArrayLike, energy: float, gradient: ArrayLike) -> None:
         x = reals("x", x, self.dimension)
         self._call("add_obs", x.size, x, float(energy), reals("gradient", gradient, x.size))
@@ -150,6 +146,12 @@ class Model(Saveable):
         x, energy, gradient = np.empty(self.dimension), c_double(), np.empty(self.dimension)
         self._call("get_obs", int(index), x.size, x, byref(energy), gradient)
         return x, energy.value, gradient
+
+    def nearest(self, x: ArrayLike) -> int:
+        """The index of the observation nearest to `x`, among those with an energy if any has one."""
+        x, index = reals("x", x, self.dimension), c_int64()
+        self._call("get_nearest", x.size, x, byref(index))
+        return index.value
 
     def train_fps(self, subset_size: int = 0) -> None:
         """Trains the hyperparameters on a farthest-point subset; 0 means the option `fps_history`."""

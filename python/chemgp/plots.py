@@ -8,6 +8,12 @@ import numpy as np
 
 from .search import Search
 
+_ABSCISSAE = {
+    "band": ("", "image"),
+    "path": ("path_lengths", "mass-weighted distance from the saddle"),
+    "scan": ("scan_values", "scanned coordinate"),
+}
+
 
 def _prepared(source: Any, axes: Any) -> tuple[Search, Any]:
     if axes is None:
@@ -31,13 +37,14 @@ def plot_convergence(source: Any, axes: Any = None) -> Any:
 
 
 def plot_profile(source: Any, axes: Any = None) -> Any:
-    """Plots a band's energies above its first image with two standard deviations, and returns the axes."""
+    """Plots a band, a reaction path or a scan above its first image, with two standard deviations. Returns the axes."""
     search, axes = _prepared(source, axes)
-    energies, deviations = search.profile
-    heights, images, top = energies - energies[0], np.arange(len(energies)), search.get("top_image")
-    axes.fill_between(images, heights - 2 * deviations, heights + 2 * deviations, alpha=0.25, label="±2σ")
-    axes.plot(images, heights, "o-", label="surrogate")
-    axes.plot(top, heights[top], "*", markersize=14, label="climbing image")
-    axes.set(xlabel="image", ylabel="energy above the first image")
+    (energies, deviations), top, task = search.profile, search.get("top_image"), search.get("task")
+    array, label = _ABSCISSAE[task]
+    heights, places = energies - energies[0], search.get_array(array) if array else np.arange(len(energies))
+    axes.fill_between(places, heights - 2 * deviations, heights + 2 * deviations, alpha=0.25, label="±2σ")
+    axes.plot(places, heights, "-" if task == "path" else "o-", label="relaxed" if task == "scan" else "surrogate")
+    axes.plot(places[top], heights[top], "*", markersize=14, label="climbing image" if task == "band" else "top")
+    axes.set(xlabel=label, ylabel="energy above the first image")
     axes.legend()
     return axes

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from ctypes import byref, c_int32, c_int64
-from typing import Any
+from ctypes import byref, c_double, c_int32, c_int64
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,28 @@ from numpy.typing import ArrayLike
 from ._declarations import CHEMGP_RUNNING
 from ._handle import Option, Saveable
 from ._library import Array, reals, rows
-from .errors import EvaluationFailed
+from .errors import EvaluationFailed, InvalidArgumentError
 from .model import Model
 
 
+class Rate(NamedTuple):
+    """Of harmonic transition-state theory, in 1/s."""
+
+    prefactor: float
+    constant: float
+
+
+def _indices(atoms: ArrayLike | None) -> tuple[int, Any]:
+    if atoms is None:
+        return 0, None
+    given = np.ravel(atoms)
+    if given.size and (given.dtype.kind not in "iu" or np.abs(given).max() >= 2**31):
+        raise InvalidArgumentError("atoms: must be whole numbers that count atoms from 0")
+    return given.size, np.ascontiguousarray(given, dtype=np.int32)
+
+
 class Search(Saveable):
-    """A search on a copy of a model. Make one with `minimum`, `saddle`, `saddle_from_minimum`, `band` or `bayesian`.
+    """A search on a copy of a model. Make one with a class method, such as `minimum`, `saddle` or `band`.
 
     Geometries come back flat. Keywords are options.
     """
@@ -60,6 +76,56 @@ class Search(Saveable):
         """Bayesian optimisation of a function of plain coordinates within a box. It runs until `max_calls`."""
         lower = reals("lower", lower)
         return cls._start("bayesian", model, options, lower.size, lower, reals("upper", upper, lower.size))
+
+    @classmethod
+    def reaction_path(
+        cls, model: Model, saddle: ArrayLike, direction: ArrayLike | None = None, **options: Option
+    ) -> Search:
+        """Steepest descent in mass-weighted coordinates to both minima. The last image lies along `direction`."""
+        x = reals("saddle", saddle)
+        return cls._start(
+            "path", model, options, x.size, x, None if direction is None else reals("direction", direction, x.size)
+        )
+
+    @classmethod
+    def vibrations(cls, model: Model, x: ArrayLike, atoms: ArrayLike | None = None, **options: Option) -> Search:
+        """The normal modes at a stationary point, of `atoms` or else of all that are free."""
+        x = reals("x", x)
+        return cls._start("vibrations", model, options, x.size, x, *_indices(atoms))
+
+    @classmethod
+    def scan(cls, model: Model, x: ArrayLike, atoms: ArrayLike, values: ArrayLike, **options: Option) -> Search:
+        """A relaxed scan of the distance, angle or torsion of two, three or four atoms. Angles are in degrees."""
+        x, values = reals("x", x), reals("values", values)
+        return cls._start("scan", model, options, x.size, x, *_indices(atoms), values.size, values)
+
+    @classmethod
+    def process(cls, model: Model, minimum: ArrayLike, displacement: ArrayLike, **options: Option) -> Search:
+        """The saddle that a push leads to, with both its minima."""
+        x = reals("minimum", minimum)
+        return cls._start("process", model, options, x.size, x, reals("displacement", displacement, x.size))
+
+    @classmethod
+    def exploration(cls, model: Model, minimum: ArrayLike, atoms: ArrayLike | None = None, **options: Option) -> Search:
+        """The distinct processes that random pushes lead to, around `atoms` or else the least coordinated."""
+        x = reals("minimum", minimum)
+        return cls._start("exploration", model, options, x.size, x, *_indices(atoms))
+
+    def hold(self, atoms: ArrayLike, value: float | None = None) -> None:
+        """Holds a distance, or an angle or torsion in degrees, at `value` or else as it is. Call it before `ask`."""
+        self._call("hold", *_indices(atoms), None if value is None else reals("value", [value], 1))
+
+    def hold_to_line(self, atom: int, direction: ArrayLike) -> None:
+        self._call("hold_to_line", int(_indices([atom])[1][0]), reals("direction", direction, 3))
+
+    def hold_to_plane(self, atom: int, normal: ArrayLike) -> None:
+        self._call("hold_to_plane", int(_indices([atom])[1][0]), reals("normal", normal, 3))
+
+    def rate(self, saddle: Search, temperature: float) -> Rate:
+        """From these vibrations of a minimum and those of a saddle, at a temperature in K."""
+        prefactor, constant = c_double(), c_double()
+        self._call("get_rate", saddle._live(), float(temperature), byref(prefactor), byref(constant))
+        return Rate(prefactor.value, constant.value)
 
     def ask(self) -> Array | None:
         """The next geometry to evaluate, or None once the search has stopped."""

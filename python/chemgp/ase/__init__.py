@@ -4,14 +4,23 @@ from ..plots import plot_convergence, plot_profile
 from .band import Band
 from .calculators import ModelCalculator, ProxyCalculator
 from .optimisers import Minimize, Saddle
+from .paths import IRC, Scan
+from .processes import Exploration, Process, ProcessSearch
 from .system import model_for
+from .vibrations import Vibrations
 
 __all__ = [
+    "IRC",
     "Band",
+    "Exploration",
     "Minimize",
     "ModelCalculator",
+    "Process",
+    "ProcessSearch",
     "ProxyCalculator",
     "Saddle",
+    "Scan",
+    "Vibrations",
     "model_for",
     "plot_convergence",
     "plot_profile",

@@ -14,7 +14,7 @@ from ..errors import InvalidArgumentError
 from ..model import Model
 from ..search import Search
 from .conditions import Conditions, calculator_digest
-from .constraints import Mask, fixed_mask
+from .constraints import Mask, fixed_mask, holds_of
 from .driver import DrivenSearch, Driver
 from .evaluation import Borrowed, Results, copy_at, has_results, snapshot, true_calculator
 from .system import System, atoms_of
@@ -60,6 +60,8 @@ def _constrained(images: Sequence[Atoms]) -> Atoms:
     held = [image for image in images[1:-1] if image.constraints] or [image for image in images if image.constraints]
     if any(not np.array_equal(fixed_mask(image), fixed_mask(held[0])) for image in held[1:]):
         raise InvalidArgumentError("images: their constraints fix different coordinates")
+    if any([hold[:2] for hold in holds_of(image)] != [hold[:2] for hold in holds_of(held[0])] for image in held[1:]):
+        raise InvalidArgumentError("images: their constraints hold different atoms")
     return held[0] if held else images[0]
 
 

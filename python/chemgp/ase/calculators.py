@@ -239,7 +239,7 @@ class ProxyCalculator(Calculator):
     def _is_confirmed(self, proxy: Proxy, atoms: Atoms, system: System) -> bool:
         """Computes the nearest earlier observation again, and says whether it came out the same."""
         inherited = Inherited(proxy.model(), system)
-        if not inherited.observations:
+        if not inherited.count:
             return True
         known = inherited.nearest(atoms.positions)
         answer = self._compute(atoms, atoms.positions if inherited.at(atoms.positions) else known.positions, system)

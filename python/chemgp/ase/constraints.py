@@ -1,15 +1,16 @@
-"""ASE's constraints as a mask over Cartesian coordinates."""
+"""ASE's constraints as a mask over Cartesian coordinates, and what a search holds besides."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ase import Atoms
-from ase.constraints import FixAtoms, FixCartesian, FixedLine, FixedPlane, FixScaled
+from ase.constraints import FixAtoms, FixBondLengths, FixCartesian, FixedLine, FixedPlane, FixInternals, FixScaled
 from numpy.typing import NDArray
 
 from ..errors import InvalidArgumentError
+from ..search import Search
 
 Mask = NDArray[np.bool_]
 # Lattice vectors read from a text file stray from their axes by this much.
@@ -39,15 +40,70 @@ def _fixed_axes(constraint: Any, atoms: Atoms) -> Mask | None:
     return None if free is None else ~free
 
 
+class Hold(NamedTuple):
+    """The method of a search that sets a constraint, and its arguments."""
+
+    method: str
+    atoms: int | tuple[int, ...]
+    value: float | tuple[float, ...] | None
+
+
+def _holds(constraint: Any, atoms: Atoms) -> list[Hold] | None:
+    if isinstance(constraint, FixedLine | FixedPlane):
+        method = "hold_to_line" if isinstance(constraint, FixedLine) else "hold_to_plane"
+        return [Hold(method, int(atom) % len(atoms), tuple(map(float, constraint.dir))) for atom in constraint.index]
+    if isinstance(constraint, FixScaled):
+        free = atoms.cell.complete().array[~np.asarray(constraint.mask, dtype=bool)]
+        method, vector = ("hold_to_line", free[0]) if len(free) == 1 else ("hold_to_plane", np.cross(*free))
+        return [Hold(method, int(atom) % len(atoms), tuple(map(float, vector))) for atom in constraint.index]
+    if isinstance(constraint, FixBondLengths):
+        lengths = [None] * len(constraint.pairs) if constraint.bondlengths is None else constraint.bondlengths
+        listed = list(zip(lengths, constraint.pairs, strict=True))
+    elif isinstance(constraint, FixInternals) and not constraint.bondcombos:
+        listed = [*constraint.bonds, *constraint.angles, *constraint.dihedrals]
+    else:
+        return None
+    return [
+        Hold("hold", tuple(int(atom) % len(atoms) for atom in held), None if value is None else float(value))
+        for value, held in listed
+    ]
+
+
 def fixed_mask(atoms: Atoms, *, skip_others: bool = False) -> Mask:
-    """Three flags per atom. A constraint that no mask expresses is refused, unless `skip_others` is set."""
+    """Three flags per atom. A constraint that a search cannot hold either is refused, unless `skip_others` is set."""
     mask = np.zeros((len(atoms), 3), dtype=bool)
     for constraint in atoms.constraints:
         axes = _fixed_axes(constraint, atoms)
         if axes is not None:
             mask[constraint.index] |= axes
-        elif not skip_others:
-            is_skew = isinstance(constraint, FixedLine | FixedPlane | FixScaled)
-            cause = "is supported only where it fixes Cartesian axes" if is_skew else "is not supported"
-            raise InvalidArgumentError(f"atoms: {type(constraint).__name__} {cause}; use FixAtoms or FixCartesian")
+        elif not skip_others and _holds(constraint, atoms) is None:
+            name = "FixInternals with bondcombos" if isinstance(constraint, FixInternals) else type(constraint).__name__
+            raise InvalidArgumentError(
+                f"atoms: {name} is not supported; use FixAtoms, FixCartesian, FixScaled, FixedLine, FixedPlane, "
+                "FixBondLengths or FixInternals"
+            )
     return mask
+
+
+def holds_of(atoms: Atoms) -> list[Hold]:
+    """The constraints that no mask expresses. One on an atom that is wholly fixed says nothing more."""
+    is_fixed = fixed_mask(atoms, skip_others=True).all(axis=1)
+    others = (constraint for constraint in atoms.constraints if _fixed_axes(constraint, atoms) is None)
+    holds = [hold for constraint in others for hold in _holds(constraint, atoms) or []]
+    return [hold for hold in holds if hold.method == "hold" or not is_fixed[hold.atoms]]
+
+
+def same_holds(before: list[Hold], now: list[Hold], atoms: Atoms) -> bool:
+    """ASE fills in a bond length that was left open as soon as it first applies it, which changes nothing."""
+
+    def is_same(old: Hold, new: Hold) -> bool:
+        if old.value is None and isinstance(new.value, float) and isinstance(new.atoms, tuple) and len(new.atoms) == 2:
+            return old[:2] == new[:2] and bool(abs(atoms.get_distance(*new.atoms, mic=True) - new.value) < _SKEW)
+        return old == new
+
+    return len(before) == len(now) and all(map(is_same, before, now))
+
+
+def apply_holds(search: Search, holds: list[Hold]) -> None:
+    for method, atoms, value in holds:
+        getattr(search, method)(atoms, value)

@@ -18,6 +18,7 @@ from ..errors import InvalidArgumentError, WrongStateError
 from ..model import Model
 from ..search import Search
 from .conditions import Conditions, cache_state, computed_with, digest, drop_results
+from .constraints import Hold, apply_holds, holds_of, same_holds
 from .evaluation import FAILURES, Record, copy_at, energy_and_forces, has_results, snapshot, true_calculator
 from .inherited import Inherited, force_norm
 from .reporting import Logfile, Reporter
@@ -48,6 +49,8 @@ class _State(NamedTuple):
 
     system: System
     conditions: Conditions
+    holds: list[Hold]
+    masses: list[float]
     positions: Array
     calculators: list[Any]
     caches: str
@@ -58,6 +61,7 @@ class Driver(Reporter):
     """One step is one force call. `model` may hold earlier observations; unknown keywords are search options."""
 
     _task: ClassVar[str]
+    _heeds_masses: ClassVar[bool] = False
     search: Search
 
     def __init__(
@@ -134,6 +138,9 @@ class Driver(Reporter):
         """The calculators whose replacement or change ends the search."""
         return [frame.calc for frame in self._frames()]
 
+    def _default_steps(self) -> int:
+        return _DEFAULT_STEPS
+
     def _after_call(self, atoms: Atoms) -> None:
         """Brings up to date whatever else an observer may read."""
 
@@ -174,7 +181,9 @@ class Driver(Reporter):
         if not self.search.converged or self._rests_on_inheritance():
             return False
         now = self._look()
-        if self._change(now) or not now.system.coincide(now.positions, self._state.positions):
+        if self._change(now) or not self._is_held_alike(self._state, now):
+            return False
+        if not now.system.coincide(now.positions, self._state.positions):
             return False
         if not self._is_disturbed(now):
             return True
@@ -198,7 +207,7 @@ class Driver(Reporter):
         fmax = float(self._options.get("tolerance", _DEFAULT_FMAX) if fmax is None else fmax)
         if not fmax >= 0:
             raise InvalidArgumentError(f"fmax: must not be negative, but is {fmax}")
-        most = float(self._options.get("max_calls", _DEFAULT_STEPS) if steps is None else steps)
+        most = float(self._options.get("max_calls", self._default_steps()) if steps is None else steps)
         self.fmax, self.max_steps = fmax, self.nsteps + int(min(most, 1e15))
         self._tolerance_at_start = self._options.get("tolerance")
         return self._loop()
@@ -274,7 +283,9 @@ class Driver(Reporter):
         self._state = self._look()
         self._shown_at = self._state.positions
         try:
-            self._report_step(frame, energy, force_norm(forces * ~fixed, int((~fixed).sum())))
+            is_held = self._state.holds or self._task == "scan"
+            fmax = self.search.get_array("history_forces")[-1] if is_held else force_norm(forces * ~fixed, 0)
+            self._report_step(frame, energy, float(fmax))
             self._log_set_aside()
         finally:
             self.nsteps += 1
@@ -289,7 +300,7 @@ class Driver(Reporter):
         self._calls += 1
         if self._restart_file and self.master:
             options = {name: value for name, value in self._options.items() if name not in _OPTIONS_OF_A_RUN}
-            note = Note(self._state.conditions, self._origin, digest(self._aim()), self._model_digest, options)
+            note = Note(self._state.conditions, self._origin, self._aim_digest(), self._model_digest, options)
             self._restart_file.write(self.search, note)
 
     def _finish(self) -> None:
@@ -312,14 +323,22 @@ class Driver(Reporter):
             self._report_result(frames, is_shown)
 
     def _look(self) -> _State:
-        system, frames = System.of(self._template()), self._frames()
+        template = self._template()
+        system, frames = System.of(template), self._frames()
+        masses = template.get_masses().tolist() if self._heeds_masses else []
         calculators = [calculator for calculator in self._calculators() if calculator is not None]
         caches = repr([cache_state(calculator) for calculator in calculators])
         positions = np.array([frame.positions for frame in frames])
-        return _State(system, Conditions.of(frames, calculators), positions, calculators, caches)
+        return _State(
+            system, Conditions.of(frames, calculators), holds_of(template), masses, positions, calculators, caches
+        )
 
     def _change(self, now: _State) -> str | None:
         return self._state.system.difference(now.system) or self._state.conditions.difference(now.conditions)
+
+    def _is_held_alike(self, before: _State, now: _State) -> bool:
+        """Other constraints or masses call for a new search, but leave the observations true."""
+        return before.masses == now.masses and same_holds(before.holds, now.holds, self._template())
 
     def _is_disturbed(self, now: _State) -> bool:
         before = self._state
@@ -332,7 +351,7 @@ class Driver(Reporter):
         change, is_disturbed = self._change(now), self._is_disturbed(now)
         # An observer that wraps the atoms into the cell should not end a search at every step.
         is_same_place = np.array_equal if between_runs else now.system.coincide
-        has_moved = not is_same_place(now.positions, before.positions)
+        has_moved = not (is_same_place(now.positions, before.positions) and self._is_held_alike(before, now))
         self._state = now
         if not self._has_run:
             if change or has_moved or is_disturbed:
@@ -385,15 +404,25 @@ class Driver(Reporter):
                 warnings.warn(f"{argument}: its observations belong to {change}; starting without them", stacklevel=4)
             self._adopt(self._start(emptied(self._given_model or model, self._template()), None), is_doubted=False)
         elif saved and self._can_resume(*saved):
-            self._adopt(search, is_doubted=True)
+            self._adopt(search, is_doubted=True, is_loaded=True)
             self._calls, self._origin = search.calls, note.origin if note else ""
         else:
             self._adopt(self._start(model, None), is_doubted=True)
 
     def _can_resume(self, saved: Search, note: Note | None) -> bool:
-        if note and note.aim != digest(self._aim()):
+        if note and note.aim != self._aim_digest():
             return False
         return (note is not None and note.origin == self._place()) or self._is_within(saved)
+
+    def _aim_digest(self) -> str:
+        holds = [hold[:2] if hold.method == "hold" and self._is_met(hold) else hold for hold in self._state.holds]
+        return digest([self._aim(), holds, self._state.masses])
+
+    def _is_met(self, hold: Hold) -> bool:
+        """Whether the atoms have the value held, so that it makes no odds whether it was given."""
+        if hold.value is None or not isinstance(hold.atoms, tuple) or len(hold.atoms) != 2:
+            return hold.value is None
+        return bool(np.isclose(self._template().get_distance(*hold.atoms, mic=True), hold.value, rtol=0, atol=1e-6))
 
     def _place(self) -> str:
         return digest(self._state.positions.round(6) + 0.0)
@@ -404,9 +433,13 @@ class Driver(Reporter):
         previous = None if has_moved or self.search.calls == 0 else self.search
         self._adopt(self._start(emptied(self._given_model, self._template()), previous), is_doubted=False)
 
-    def _adopt(self, search: Search, is_doubted: bool) -> None:
+    def _adopt(self, search: Search, is_doubted: bool, is_loaded: bool = False) -> None:
         assert isinstance(search, DrivenSearch)
         search.set(**self._options)
+        if not is_loaded:
+            apply_holds(search, holds_of(self._template()))
+            if self._heeds_masses:
+                search.set_array("masses", self._template().get_masses())
         search.given, self.search = self._options, search
         self._state = self._look()
         self._origin, self._started_at = self._place(), self._state.positions

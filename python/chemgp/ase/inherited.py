@@ -35,14 +35,14 @@ class Inherited:
 
     def __init__(self, model: Model, system: System) -> None:
         self._system = system
-        self.observations = [
-            Observation(x.reshape(-1, 3), energy, -gradient.reshape(-1, 3))
-            for x, energy, gradient in map(model.observation, range(model.n_obs))
-        ]
+        self._model, self.count = model, model.n_obs
+        self._last: tuple[bytes, Observation] | None = None
 
     def nearest(self, positions: Array) -> Observation:
-        shifts = np.array([known.positions for known in self.observations]) - positions.reshape(-1, 3)
-        return self.observations[int(np.argmin(np.square(self._system.shortest(shifts)).sum(axis=(1, 2))))]
+        if self._last is None or self._last[0] != positions.tobytes():
+            x, energy, gradient = self._model.observation(self._model.nearest(positions))
+            self._last = positions.tobytes(), Observation(x.reshape(-1, 3), energy, -gradient.reshape(-1, 3))
+        return self._last[1]
 
     def at(self, positions: Array) -> Observation | None:
         known = self.nearest(positions)

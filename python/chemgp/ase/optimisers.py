@@ -22,7 +22,9 @@ from .system import atoms_of
 __all__ = ["Band", "Minimize", "Saddle"]
 
 
-class _OneGeometry(Driver):
+class OneGeometry(Driver):
+    """Moves one set of atoms in place."""
+
     def __init__(self, atoms: Atoms, *arguments: Any, **keywords: Any) -> None:
         self.atoms = atoms_of(atoms)
         super().__init__(*arguments, **keywords)
@@ -46,7 +48,7 @@ class _OneGeometry(Driver):
         return any(self._state.system.coincide(x, self.atoms.positions) for x in visited)
 
 
-class Minimize(_OneGeometry):
+class Minimize(OneGeometry):
     """Finds the nearest minimum. It takes the arguments of ASE's optimisers, `model`, and search options."""
 
     _task = "minimum"
@@ -55,7 +57,7 @@ class Minimize(_OneGeometry):
         return DrivenSearch.minimum(model, self.atoms.positions)
 
 
-class Saddle(_OneGeometry):
+class Saddle(OneGeometry):
     """Finds a first-order saddle near the atoms, along `direction` if one is given.
 
     With `displacement`, the atoms are taken to be at a minimum, and the search starts that far from it.

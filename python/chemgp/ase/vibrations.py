@@ -1,0 +1,79 @@
+"""Normal modes and rates."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from ase import Atoms
+from numpy.typing import ArrayLike
+
+from .._library import Array
+from ..model import Model
+from ..search import Rate, Search
+from .driver import DrivenSearch
+from .optimisers import OneGeometry
+
+if TYPE_CHECKING:
+    from ase.vibrations import VibrationsData
+
+
+class Vibrations(OneGeometry):
+    """The normal modes of atoms at a stationary point, or of those in `indices`, from one call for each mode."""
+
+    _task, _heeds_masses = "vibrations", True
+
+    def __init__(self, atoms: Atoms, indices: ArrayLike | None = None, *arguments: Any, **keywords: Any) -> None:
+        self.indices = None if indices is None else np.array(indices)
+        super().__init__(atoms, *arguments, **keywords)
+
+    def _aim(self) -> Any:
+        return self.indices
+
+    def _default_steps(self) -> int:
+        return super()._default_steps() + 3 * len(self.atoms)
+
+    def _start(self, model: Model, previous: Search | None) -> Search:
+        centre = self.atoms.positions if previous is None else previous.x
+        return DrivenSearch.vibrations(model, centre, self.indices)
+
+    def _rests_on_inheritance(self) -> bool:
+        # The centre is always inherited, but new calls beside it would have been a surprise.
+        return self.search.calls == 0 and super()._rests_on_inheritance()
+
+    def _doubt(self) -> None:
+        super()._doubt()
+        self._suspect = None
+
+    @property
+    def frequencies(self) -> Array:
+        """In 1/cm, rising; negative for imaginary. Rigid motions are left out."""
+        return self.search.get_array("frequencies")
+
+    @property
+    def modes(self) -> Array:
+        """For each frequency, a Cartesian displacement of unit length."""
+        return self.search.get_array("modes").reshape(-1, len(self.atoms), 3)
+
+    @property
+    def order(self) -> int:
+        """How many frequencies are imaginary."""
+        return int(self.search.get("order"))
+
+    @property
+    def zero_point_energy(self) -> float:
+        return float(self.search.get("zero_point_energy"))
+
+    def rate(self, saddle: Vibrations, temperature: float) -> Rate:
+        """The harmonic prefactor and rate constant from this minimum over a saddle, at a temperature in K."""
+        return self.search.rate(saddle.search, temperature)
+
+    def get_vibrations(self) -> VibrationsData:
+        """ASE's own form, in which rigid motions and coordinates that are held have a frequency of zero."""
+        # It takes seconds to import.
+        from ase.vibrations import VibrationsData
+
+        count, is_mobile = len(self.atoms), ~self._state.system.fixed.all(axis=1)
+        indices = np.flatnonzero(is_mobile) if self.indices is None else self.indices
+        hessian = self.search.get_array("hessian").reshape(count, 3, count, 3)[indices][:, :, indices]
+        return VibrationsData(self.atoms.copy(), hessian, indices=indices)
