@@ -109,6 +109,15 @@ def searches():
     yield "units", Search.minimum(in_nm, butterfly(0.5, 0.1) / 10, tolerance=5.0, norm="rms"), 2
     yield "grid-ripple", Search.saddle(copper, butterfly(0.3, 0.1)), 6
     yield "set-aside", Search.minimum(copper, butterfly(0.8, 0.05), tolerance=1e-4), 5
+    yield "path", Search.reaction_path(copper, butterfly(0.02, 0.01)), 9
+    vibrations = Search.vibrations(copper, ends[0], [2, 3])
+    vibrations.set_array("masses", [60, 61, 62, 63])
+    yield "vibrations", vibrations, 4
+    scan = Search.scan(copper, ends[0], [2, 0, 1, 3], [80, 100, 130])
+    scan.hold([0, 1]), scan.hold_to_plane(0, [1, 1, 0])
+    yield "scan", scan, 5
+    yield "process", Search.process(copper, ends[0], butterfly(0.7) - ends[0], prefactors=True), 20
+    yield "exploration", Search.exploration(copper, ends[0], pushes=3), 25
     yield "stopped", Search.minimum(copper, butterfly(0.8)), 100
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from ase.calculators.calculator import CalculationFailed
 from ase.calculators.emt import EMT
-from ase.constraints import FixBondLength, FixCartesian
+from ase.constraints import FixCartesian, Hookean
 from ase.optimize import BFGS, FIRE
 
 from benches.potentials import Counted
@@ -71,8 +71,8 @@ def test_fixed_axes_are_honoured_and_other_constraints_refused(slab):
     atoms = slab(0.2)
     atoms.constraints.append(FixCartesian(12, [True, False, False]))
     assert Minimize(atoms, logfile=None).run(fmax=0.01) and atoms.positions[12, 0] == slab(0.2).positions[12, 0]
-    atoms.constraints.append(FixBondLength(11, 12))
-    with pytest.raises(ValueError, match="FixBondLengths"):
+    atoms.constraints.append(Hookean(11, 12, k=1, rt=2))
+    with pytest.raises(ValueError, match="Hookean"):
         Minimize(atoms)
 
 

@@ -10,7 +10,7 @@ from ase.build import bulk
 from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
 from ase.cluster import Icosahedron
-from ase.constraints import FixedLine, FixedPlane, FixScaled
+from ase.constraints import FixedLine, FixedPlane, FixInternals, FixScaled, Hookean
 from ase.filters import FrechetCellFilter
 from ase.io import Trajectory, read
 from ase.optimize import BFGS
@@ -144,9 +144,9 @@ def test_what_is_not_supported_says_so():
         Minimize(FrechetCellFilter(atoms))
     with pytest.raises(InvalidArgumentError, match="no calculator"):
         Minimize(atoms, logfile=None).run()
-    for constraint in FixedLine(0, [1, 1, 0]), FixedPlane(0, [1, 1, 0]), FixScaled(0, [True, False, False]):
+    for constraint in Hookean(0, 1, k=1, rt=2), FixInternals(bondcombos=[[1.0, [[0, 1, 1], [1, 2, -1]]]]):
         atoms.set_constraint(constraint)
-        with pytest.raises(InvalidArgumentError, match="only where it fixes Cartesian axes"):
+        with pytest.raises(InvalidArgumentError, match="not supported"):
             Saddle(atoms)
 
 
