@@ -378,7 +378,7 @@ public:
   Model model() const { return Model::made_by(chemgp_proxy_get_model, get()); }
 };
 
-// Has the two methods of eOn's SurrogatePotential. Any number of threads may call it.
+// `force` and `train_optimize` take eOn's arguments. Any number of threads may call it.
 //
 // eOn shows a surrogate its free atoms only, but distances to fixed atoms matter, so the adapter is given the
 // whole system once. Afterwards its methods take either the free atoms or all of them, and refuse any other system.

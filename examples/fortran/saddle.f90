@@ -13,7 +13,7 @@ program saddle
   type(chemgp_model) :: model
   type(chemgp_search) :: search, path, at_saddle, at_minimum
   type(c_ptr) :: xtb
-  integer :: calls, atom
+  integer :: calls(4), atom
 
   ! xtb 6.5 gives wrong gradients where two atoms share a coordinate exactly, so no two do.
   x = reshape([0., 0., 0., 1.41, .01, -.02, -.45, 1.2, .03, .8, 1.35, .1, -.65, -.88, -.01, 1.94, -.2, .92, &
@@ -23,33 +23,34 @@ program saddle
   call model%init(numbers)
   call search%init_saddle(model, x)
   call search%log_to_unit(output_unit)
-  call finish(search, x)
+  call finish(search, x, calls(1))
   call search%get('curvature', curvature)
-  print '(a2, 3f10.4)', (symbols(atom), x(:, atom), atom=1, 7)
-  print '(a, i0, a, f0.2, a)', 'Saddle found in ', calls, ' force calls; lowest curvature ', curvature, ' eV/A^2'
 
   ! The hydrogen atom moves towards the carbon on the way to the last image.
   direction = 0
   direction(:, 4) = x(:, 2) - x(:, 3)
   call path%init_path(model, x, direction)
-  call finish(path, x)
+  call finish(path, x, calls(2))
   call path%get('barrier', barrier)
   call path%get('reverse_barrier', reverse_barrier)
-  print '(a, i0, a, f0.3, a, f0.3, a)', 'Both minima in ', calls, ' more: vinyl alcohol ', barrier, &
-    ' eV below it, and acetaldehyde ', reverse_barrier, ' eV'
   call path%get_array('path', images)
   alcohol = reshape(images(:21), [3, 7])
 
   call at_saddle%init_vibrations(model, x)
-  call finish(at_saddle, x)
+  call finish(at_saddle, x, calls(3))
   call at_saddle%get_array('frequencies', frequencies)
-  print '(a, i0, a, i0, a)', 'Vibrations of the saddle in ', calls, ' more: imaginary frequency ', &
-    nint(-frequencies(1)), ' /cm'
   call at_minimum%init_vibrations(model, alcohol)
-  call finish(at_minimum, alcohol)
+  call finish(at_minimum, alcohol, calls(4))
   call at_minimum%get_rate(at_saddle, temperature, rate, prefactor)
-  print '(a, i0, a, es8.2, a, i0, a, es8.2, a)', 'Those of vinyl alcohol in ', calls, ' more: prefactor ', prefactor, &
-    ' /s, rate constant at ', nint(temperature), ' K ', rate, ' /s'
+
+  print '(a2, 3f10.4)', (symbols(atom), x(:, atom), atom=1, 7)
+  print '(a, i0, a, f0.2, a)', 'Saddle found in ', calls(1), ' force calls; lowest curvature ', curvature, ' eV/A^2'
+  print '(a, i0, a, f0.3, a, f0.3, a)', 'Both minima in ', calls(2), ' more: vinyl alcohol ', barrier, &
+    ' eV below it, and acetaldehyde ', reverse_barrier, ' eV'
+  print '(a, i0, a, i0, a)', 'Vibrations of the saddle in ', calls(3), ' more: imaginary frequency ', &
+    nint(-frequencies(1)), ' /cm'
+  print '(a, i0, a, es8.2, a, i0, a, es8.2, a)', 'Those of vinyl alcohol in ', calls(4), ' more: prefactor ', &
+    prefactor, ' /s, rate constant at ', nint(temperature), ' K ', rate, ' /s'
 
   call search%free()
   call path%free()
@@ -61,9 +62,10 @@ program saddle
 contains
 
   ! Asks and tells until the task has converged, and keeps its observations for the next.
-  subroutine finish(task, result)
+  subroutine finish(task, result, count)
     type(chemgp_search), intent(inout) :: task
     real(c_double), intent(inout) :: result(3, 7)
+    integer, intent(out) :: count
     real(c_double) :: energy, gradient(3, 7)
     character(512) :: advice
     integer :: reason
@@ -79,7 +81,7 @@ contains
     call task%get('advice', advice)
     if (reason /= CHEMGP_STOP_CONVERGED) print '(a)', trim(advice)
     if (reason /= CHEMGP_STOP_CONVERGED) error stop 1
-    call task%get('calls', calls)
+    call task%get('calls', count)
     call task%get_model(model)
   end subroutine
 

@@ -8,6 +8,8 @@ use std::f64::consts::{PI, TAU};
 
 /// An angle this near 0 or 180°, in radians, has no direction to bend or twist in.
 const NEARLY_STRAIGHT: f64 = 0.01;
+/// In Å or radians.
+const MET: f64 = 1e-8;
 /// In Å: the step of the finite differences for second derivatives.
 const DIFFERENCE_STEP: f64 = 1e-5;
 
@@ -137,6 +139,10 @@ impl Constraint {
     pub fn miss(&self, x: &[f64]) -> f64 {
         let miss = self.value.map_or(0.0, |value| self.measure(x) - value);
         if self.atoms.len() == 4 { miss - TAU * (miss / TAU).round() } else { miss }
+    }
+
+    pub fn is_met(&self, x: &[f64]) -> bool {
+        self.miss(x).abs() <= MET
     }
 
     /// Over the free coordinates.

@@ -7,12 +7,14 @@ use super::observe::Sample;
 use crate::error::{Result, check_length, invalid};
 use crate::geometry::space::Space;
 use crate::numerics::dense::{symmetric_eigen, times_vector};
-use crate::numerics::vector::{extend_basis, scaled, sum};
+use crate::numerics::vector::{distance, extend_basis, scaled, sum};
 use crate::solver::observation::Observation;
 use faer::Mat;
 
 /// In Å: short enough for a quadratic to hold, and long enough for the fit to resolve.
 const STEP: f64 = 0.002;
+/// The fraction to which a step is known again, after rounding.
+const SAME_STEP: f64 = 1e-6;
 /// Wider systems need a solver that takes no gradients without energies.
 const WIDEST_HESSIAN: usize = 300;
 /// The softest modes are taken until they make this many equations, which is all of them up to 30 atoms.
@@ -52,6 +54,12 @@ impl Model {
         };
         let mut added: Vec<Observation> =
             basis[rigid..].iter().take(MOST_EQUATIONS / system.free.len()).map(implied).collect();
+        let is_implied = |held: &Observation| {
+            held.energy.is_none() && (distance(&held.x, &centre.x) - STEP).abs() < SAME_STEP * STEP
+        };
+        if self.observations().iter().any(is_implied) {
+            return Err(invalid("hessian", "one is held at this geometry already, and two would be averaged"));
+        }
         if !self.observations().iter().any(|held| held.x == centre.x && held.is_complete()) {
             added.insert(0, centre);
         }

@@ -42,7 +42,11 @@ impl Search {
         state.task.check_option(name)?;
         if options != state.options {
             state.settings = state.surrogate.settings_for(&options);
-            (state.options, state.stop, state.idle_steps) = (options, None, 0);
+            // A pause must not change where a search goes.
+            if name != "max_calls" || state.stop == Some(Stop::Stalled) {
+                state.idle_steps = 0;
+            }
+            (state.options, state.stop) = (options, None);
         }
         Ok(())
     }

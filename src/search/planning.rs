@@ -63,7 +63,7 @@ impl State {
     fn abandon_part(&mut self) -> bool {
         let failed = match self.stop {
             Some(Stop::Stalled) => Some(0),
-            Some(Stop::EvaluationsFailed) if self.failures <= self.settings.max_failures => {
+            Some(Stop::EvaluationsFailed) if !self.has_failed_too_often() => {
                 self.requests.iter().position(Request::is_hopeless)
             }
             _ => None,
@@ -75,8 +75,12 @@ impl State {
         true
     }
 
+    fn has_failed_too_often(&self) -> bool {
+        self.failures > self.settings.max_failures.saturating_add(self.task.spare_failures())
+    }
+
     fn exhaustion(&self) -> Option<Stop> {
-        if self.failures > self.settings.max_failures || self.requests.iter().any(Request::is_hopeless) {
+        if self.has_failed_too_often() || self.requests.iter().any(Request::is_hopeless) {
             Some(Stop::EvaluationsFailed)
         } else if self.calls() >= self.settings.max_calls {
             Some(Stop::MaxCalls)

@@ -16,8 +16,6 @@ const MASSES: RangeInclusive<f64> = 1e-3..=1e9;
 pub const MOST_CONSTRAINTS: usize = 2000;
 /// A constraint depends on others if less than this fraction of its gradient is its own.
 const OWN_PART: f64 = 1e-4;
-/// In Å or radians.
-const MET: f64 = 1e-8;
 
 pub fn check_masses(values: &[f64], count: usize) -> Result<()> {
     check_vector("values", values, count)?;
@@ -44,23 +42,33 @@ impl State {
             return Err(invalid("search", format!("can have at most {MOST_CONSTRAINTS} constraints")));
         }
         let (mut all, context, x) = (self.constraints.clone(), self.context(), self.origin()?);
+        // A line is two planes, of which fixed coordinates may make one needless.
+        let mut spare = added.len() - 1;
         for constraint in added {
             let (gradient, before) =
                 (constraint.gradient(context.system(), x), Space { constraints: &all, ..context.space });
             let mut own = gradient.clone();
             project_out(&mut own, &before.normals(x));
             if norm(&own) <= OWN_PART * norm(&gradient).max(OWN_PART) {
+                if spare > 0 {
+                    spare -= 1;
+                    continue;
+                }
                 let is_related = |other: &&Constraint| other.atoms.iter().any(|atom| constraint.atoms.contains(atom));
-                let others: Vec<String> = all.iter().filter(is_related).take(4).map(Constraint::name).collect();
-                let others =
-                    if norm(&gradient) < OWN_PART { "the fixed coordinates".into() } else { others.join(", ") };
+                let mut others: Vec<String> = all.iter().filter(is_related).take(4).map(Constraint::name).collect();
+                others.dedup();
+                let others = if norm(&gradient) < OWN_PART || others.is_empty() {
+                    "the fixed coordinates".into()
+                } else {
+                    others.join(", ")
+                };
                 return Err(invalid("atoms", format!("{} is already decided by {others}", constraint.name())));
             }
             all.push(constraint);
         }
         let space = Space { constraints: &all, ..context.space };
         let moved = space.held(x.to_vec());
-        if all.iter().any(|constraint| constraint.miss(&moved).abs() > MET || moved.iter().any(|x| x.is_nan())) {
+        if !all.iter().all(|constraint| constraint.is_met(&moved)) || moved.iter().any(|x| x.is_nan()) {
             let name = all[all.len() - 1].name();
             return Err(invalid("value", format!("{name} cannot have this value together with the other constraints")));
         }

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from ase import Atoms, units
 from ase.calculators.emt import EMT
+from ase.calculators.morse import MorsePotential
 from ase.constraints import FixedPlane
 from ase.vibrations import Vibrations as CentralDifferences
 from fixture_cases import butterfly, morse
@@ -12,7 +13,7 @@ from scipy.integrate import solve_ivp
 from test_right_point import with_gradient
 
 from chemgp import InvalidArgumentError, Model, Search, WrongStateError
-from chemgp.ase import IRC, Exploration, Minimize, ProcessSearch, Saddle, Vibrations, plot_profile
+from chemgp.ase import IRC, Exploration, Minimize, ProcessSearch, Saddle, Vibrations, model_for, plot_profile
 
 FLAWS = [{}, {"ripple": 0.02}, {"field": 0.03}, {"scatter": 0.001, "wobble": 0.003}, {"wrong_calls": {6: 2.5}}]
 
@@ -269,3 +270,87 @@ def test_vibrations_within_a_plane_lose_a_mode():
     vibrations = Vibrations(converged(Minimize, atoms).atoms, logfile=None)
     assert vibrations.run() and len(vibrations.frequencies) == 14
     assert vibrations.modes[:, 8] @ [0, 1, 1] == pytest.approx(0, abs=1e-9)
+
+
+def largest_force(frame):
+    frame.calc = EMT()
+    return np.linalg.norm(frame.get_forces(), axis=1).max()
+
+
+@pytest.mark.parametrize("kind", [IRC, ProcessSearch, Exploration])
+def test_a_tighter_tolerance_refines_the_saddle_and_both_minima(kind):
+    if kind is IRC:
+        task = IRC(converged(Saddle, adatom(0.45, "Cu"), 0.1).atoms, logfile=None)
+    else:
+        given = {"displacement": 0.5 * np.eye(27)[24]} if kind is ProcessSearch else {"indices": [8], "pushes": 3}
+        task = kind(converged(Minimize, adatom(0, "Cu"), 0.1).atoms, logfile=None, **given)
+    assert task.run(0.1) and task.run(0.001)
+    points = [task.images[i] for i in (0, task.search.get("top_image"), -1)] if kind is IRC else task.processes[0][:3]
+    assert max(map(largest_force, points)) <= 0.001
+
+
+def test_the_mode_of_a_path_points_to_its_last_image():
+    for sign in 1, -1:
+        search = Search.reaction_path(Model.cartesian(2), [0, 0], [sign, 0], max_step=0.3)
+        assert search.run(with_gradient(curved_valley)) == "converged" and search.mode @ search.path[-1] > 0
+
+
+def test_a_stiff_anharmonic_bond_has_its_known_frequency():
+    depth, width = 6.0, 2.2
+    atoms = Atoms("HF", [[0, 0, 0], [0.5, 0.6, 0.48]])
+    atoms.calc = MorsePotential(epsilon=depth, r0=(length := atoms.get_distance(0, 1)), rho0=width * length)
+    vibrations = Vibrations(atoms, logfile=None)
+    angular = width * np.sqrt(2 * depth * units._e * (1 / atoms.get_masses()).sum() / units._amu) * 1e10
+    assert vibrations.run() and vibrations.frequencies == pytest.approx([angular / (200 * np.pi * units._c)], rel=0.006)
+
+
+def test_the_order_of_chosen_atoms_does_not_matter_and_a_rate_needs_the_same_ones():
+    low, high = converged(Minimize, adatom(0, "Au")).atoms, converged(Saddle, adatom(0.45, "Au")).atoms
+    mixed, few, other = (Vibrations(*given, logfile=None) for given in ((low, [8, 4]), (low, 4), (high, [8])))
+    assert mixed.run() and few.run() and other.run()
+    for each in mixed, few:
+        assert each.get_vibrations().get_frequencies().real == pytest.approx(each.frequencies, abs=0.01)
+    with pytest.raises(InvalidArgumentError, match="saddle: has other atoms vibrating"):
+        few.rate(other, 300)
+
+
+def test_a_second_hessian_at_one_point_is_refused():
+    model = Model.cartesian(2)
+    model.add_hessian([0, 0], 0, [0, 0], np.eye(2))
+    with pytest.raises(InvalidArgumentError, match="hessian: one is held"):
+        model.add_hessian([0, 0], 0, [0, 0], 2 * np.eye(2))
+    assert model.n_obs == 3
+
+
+def test_pauses_do_not_change_an_exploration():
+    atoms, outcomes = converged(Minimize, adatom(0, "Cu")).atoms, []
+    for limits in [1000], range(1, 200):
+        search = Search.exploration(model_for(atoms), atoms.positions, pushes=3)
+        for limit in limits:
+            search.set(max_calls=limit)
+            search.run(lambda x: emt_at(atoms, x))
+        outcomes.append((search.stop, search.calls, search.get_array("barriers").tolist()))
+    assert outcomes[0] == outcomes[1]
+
+
+def emt_at(atoms, x):
+    moved = atoms.copy()
+    moved.positions, moved.calc = x.reshape(-1, 3), EMT()
+    return moved.get_potential_energy(), -moved.get_forces()
+
+
+def test_a_long_exploration_outlasts_occasional_failures():
+    atoms = converged(Minimize, adatom(0, "Cu")).atoms
+    search = Search.exploration(model_for(atoms), atoms.positions, pushes=8, max_failures=1)
+    while (x := search.ask()) is not None:
+        search.tell_failure() if search.calls % 25 == 24 else search.tell(*emt_at(atoms, x))
+    assert search.converged and search.get("failures") > 1
+
+
+def test_a_resumed_process_leaves_the_atoms_at_its_minimum(tmp_path):
+    atoms = converged(Minimize, adatom(0, "Cu")).atoms
+    minimum, given = atoms.get_positions(), {"displacement": 0.5 * np.eye(27)[24], "restart": tmp_path / "saved"}
+    steps = ProcessSearch(atoms, logfile=None, **given).irun(0.01)
+    last = [atoms.copy() for _ in zip(range(4), steps, strict=False)][-1]
+    last.calc = atoms.calc
+    assert ProcessSearch(last, logfile=None, **given).run(0.01) and last.positions == pytest.approx(minimum)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from ase import Atoms
 from ase.calculators.emt import EMT
-from ase.constraints import FixBondLength, FixedLine, FixedPlane, FixInternals, FixScaled
+from ase.constraints import FixBondLength, FixCartesian, FixedLine, FixedPlane, FixInternals, FixScaled
 from ase.mep import NEB
 from ase.optimize import BFGS
 from fixture_cases import butterfly, morse
@@ -98,8 +98,8 @@ def test_a_scan_hands_its_top_to_a_saddle_search(flaws):
     atoms = adatom(0, "Cu")
     atoms.calc = Flawed(**flaws)
     atoms.constraints.append(FixedPlane(8, [0, 1, 0]))
-    scan = Scan(atoms, [0, 8], np.linspace(3.7, 4.9, 6), logfile=None)
-    assert scan.run(0.01) and scan.search.get("top_image") > 0
+    scan = Scan(atoms, [4, 8], np.linspace(2.7, 3.9, 6), logfile=None)
+    assert scan.run(0.01) and 0 < scan.search.get("top_image") < 5
     saddle = scan.saddle_search()
     assert saddle.run(0.01, 20) and saddle.curvature < -0.3
 
@@ -129,3 +129,17 @@ def test_constraints_that_cannot_go_together_are_named():
         Search.minimum(Model([29] * 4, fixed=[1, 1, 0, 0]), butterfly(0.8)).hold([0, 1])
     with pytest.raises(InvalidArgumentError, match="another value in the band's last image"):
         Search.band(Model([29] * 4), [butterfly(0.9), butterfly(0.2)]).hold([2, 3])
+
+
+def test_a_scan_refuses_a_value_that_the_other_constraints_forbid():
+    atoms = slab_with(FixedLine(8, [1, 0, 0]))
+    with pytest.raises(InvalidArgumentError, match="values: the distance of atoms 0-8 .* cannot reach value 1"):
+        Scan(atoms, [0, 8], [3.7, 2.0], logfile=None).run(0.01)
+
+
+def test_a_line_may_lie_in_a_fixed_plane():
+    atoms = slab_with(FixedLine(8, [1, 1, 0]))
+    atoms.constraints.append(FixCartesian(8, [False, False, True]))
+    start = atoms.positions[8].copy()
+    assert Minimize(atoms, logfile=None).run(0.01)
+    assert np.cross(atoms.positions[8] - start, [1, 1, 0]) == pytest.approx(0, abs=1e-8)

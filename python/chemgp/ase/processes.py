@@ -53,13 +53,13 @@ class _OutOfMinimum(OneGeometry):
         return [Process(*column) for column in columns]
 
     def _minimum(self, previous: Search | None) -> Array:
-        return np.asarray(self.atoms.positions if previous is None else self._started_at[0])
+        return np.asarray(self.atoms.positions if previous is None else self._started_at)
 
     def _rests_on_inheritance(self) -> bool:
-        return self.search.calls == 0 and super()._rests_on_inheritance()
+        return self._is_first_call and super()._rests_on_inheritance()
 
     def _settle(self) -> list[Atoms]:
-        self._move_to(self._started_at[0])
+        self._move_to(self._started_at)
         self._record.hand_back(self.atoms)
         return [frame for process in self.processes for frame in process[:3]]
 

@@ -22,6 +22,8 @@ class Note(NamedTuple):
     model: str
     """A digest of the options of the model that the host gave, or empty."""
     options: dict[str, Option]
+    started_at: list[list[float]]
+    """Where the first frame was when the search began."""
 
 
 class RestartFile:
@@ -38,8 +40,8 @@ class RestartFile:
         except ChemGPError as error:
             raise error_for(error.status, f"restart: {error}") from None
         try:
-            conditions, origin, aim, model, options = json.loads(self._note_path.read_text())
-            return search, Note(Conditions(*conditions), origin, aim, model, dict(options))
+            conditions, origin, aim, model, options, started_at = json.loads(self._note_path.read_text())
+            return search, Note(Conditions(*conditions), origin, aim, model, dict(options), started_at)
         except (OSError, ValueError, TypeError):
             return search, None
 

@@ -39,7 +39,7 @@ class Vibrations(OneGeometry):
 
     def _rests_on_inheritance(self) -> bool:
         # The centre is always inherited, but new calls beside it would have been a surprise.
-        return self.search.calls == 0 and super()._rests_on_inheritance()
+        return self._is_first_call and super()._rests_on_inheritance()
 
     def _doubt(self) -> None:
         super()._doubt()
@@ -74,6 +74,6 @@ class Vibrations(OneGeometry):
         from ase.vibrations import VibrationsData
 
         count, is_mobile = len(self.atoms), ~self._state.system.fixed.all(axis=1)
-        indices = np.flatnonzero(is_mobile) if self.indices is None else self.indices
+        indices = np.flatnonzero(is_mobile) if self.indices is None else np.sort(self.indices, axis=None)
         hessian = self.search.get_array("hessian").reshape(count, 3, count, 3)[indices][:, :, indices]
         return VibrationsData(self.atoms.copy(), hessian, indices=indices)

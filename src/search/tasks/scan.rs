@@ -5,7 +5,7 @@
 use super::minimum::{self, Minimum};
 use super::saved::Saved;
 use super::task::{Answer, Kind, Plan, Stop, Task};
-use crate::error::{Result, check_finite};
+use crate::error::{Result, check_finite, invalid};
 use crate::format::envelope::require;
 use crate::format::fields::Fields;
 use crate::geometry::constraint::Constraint;
@@ -79,7 +79,12 @@ impl Scan {
                 break;
             }
         }
-        Ok(Space { constraints: &constraints, ..context.space }.held(x))
+        let x = Space { constraints: &constraints, ..context.space }.held(x);
+        if !constraints.iter().all(|constraint| constraint.is_met(&x)) {
+            let cause = format!("{} cannot reach value {point} within the other constraints", constraints[0].name());
+            return Err(invalid("values", cause));
+        }
+        Ok(x)
     }
 }
 

@@ -126,6 +126,11 @@ pub trait Task: Any + Duplicate + Send + Sync {
         None
     }
 
+    /// How many failures it may have beyond `max_failures`.
+    fn spare_failures(&self) -> usize {
+        0
+    }
+
     /// The observations that the surrogate must be fitted to, besides the newest.
     fn focus(&self, _context: Context) -> Vec<usize> {
         self.result().into_iter().collect()

@@ -9,7 +9,9 @@ use super::task::{Answer, Kind, Plan, Stop, Task};
 use crate::error::{Result, check_finite};
 use crate::format::envelope::require;
 use crate::format::fields::Fields;
+use crate::geometry::cell::{Vec3, position};
 use crate::geometry::constraint::checked_atoms;
+use crate::geometry::neighbours::{Link, links_within};
 use crate::geometry::space::{INDEPENDENT, Space};
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::vector::{difference, distance, extend_basis, norm, normalise, project_out, scaled};
@@ -31,6 +33,9 @@ pub const KIND: Kind = Kind {
 /// As fractions of `probe_step`: the step where the surrogate can be fitted to every call, and where it cannot.
 const STEP: f64 = 2.0 / 3.0;
 const PLAIN_STEP: f64 = 0.2;
+/// A bond shorter than this many Å is stiff and anharmonic, and may stretch by this fraction of `probe_step` only.
+const SHORT_BOND: f64 = 1.7;
+const STRETCH: f64 = 0.2;
 /// The calls are fitted if they make no more equations than this.
 const MOST_EQUATIONS: usize = 8000;
 /// In steps: how far from the centre an observation is of use. One with an energy must also be this far to stand in
@@ -56,9 +61,26 @@ pub struct Vibrations {
     hessian: Vec<f64>,
 }
 
+/// Each with its unit vector.
+fn short_bonds(context: Context, x: &[f64]) -> Result<Vec<(Link, Vec3)>> {
+    let system = context.system();
+    let links = if system.has_atoms() { links_within(system, x, SHORT_BOND)? } else { Vec::new() };
+    let with_axis = |(link, length): (Link, f64)| {
+        let shift = system.cell.translation(Vec3::from(link.image.map(|cells| cells as f64)));
+        (link, (position(x, link.second as usize) + shift - position(x, link.first as usize)) / length)
+    };
+    Ok(links.into_iter().map(with_axis).collect())
+}
+
 impl Vibrations {
     pub fn new(x: Vec<f64>, atoms: Vec<usize>) -> Self {
         Self { x, atoms, centre: None, has_asked: false, hessian: Vec::new() }
+    }
+
+    /// The free coordinates of the atoms that move.
+    pub fn coordinates(&self, context: Context) -> Vec<usize> {
+        let is_moving = |coordinate: &usize| self.atoms.is_empty() || self.atoms.contains(&(coordinate / 3));
+        context.system().free.iter().copied().filter(is_moving).collect()
     }
 
     /// An orthonormal basis of the directions that do not vibrate, in coordinates that are multiplied by `weights`.
@@ -90,6 +112,14 @@ impl Vibrations {
         context.settings.probe_step * if self.is_fitted(context) { STEP } else { PLAIN_STEP }
     }
 
+    /// The step along a unit direction.
+    fn step_along(&self, context: Context, bonds: &[(Link, Vec3)], direction: &[f64]) -> f64 {
+        let whole = context.system().padded(direction);
+        let of_atom = |atom: u32| position(&whole, atom as usize);
+        let stretches = bonds.iter().map(|(link, axis)| axis.dot(&(of_atom(link.second) - of_atom(link.first))).abs());
+        self.step(context).min(STRETCH * context.settings.probe_step / stretches.fold(0.0, f64::max))
+    }
+
     /// The observations of a whole gradient beside `x`.
     fn neighbours(&self, context: Context, x: &[f64]) -> Vec<usize> {
         let reach = REACH * self.step(context);
@@ -103,19 +133,19 @@ impl Vibrations {
 
     /// The geometries that complete what is measured around `x`.
     fn probes(&self, context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
-        let (size, step, mut basis) =
-            (context.system().free.len(), self.step(context), self.unweighted_still(context, x));
+        let (size, mut basis) = (context.system().free.len(), self.unweighted_still(context, x));
         context.model.resources().reserve("the Hessian", MATRICES * (size as f64).powi(2), 0.0)?;
         let directions = match self.centre {
             Some(_) => context.hessian(x)?.dense(&context.model.kernel()?.map),
             None => Mat::identity(size, size),
         };
         let modes = Spectrum::of_matrix(directions, None, basis.clone())?;
-        let still = basis.len();
+        let (still, bonds) = (basis.len(), short_bonds(context, x)?);
+        let step = |direction: &[f64]| self.step_along(context, &bonds, direction);
         for index in self.neighbours(context, x) {
             let mut offset = context.space.displacement(x, context.x(index));
             let is_telling =
-                normalise(&mut offset) >= LEAST_REACH * step || context.observations[index].energy.is_none();
+                normalise(&mut offset) >= LEAST_REACH * step(&offset) || context.observations[index].energy.is_none();
             let mut own = offset.clone();
             project_out(&mut own, &basis[..still]);
             if is_telling && distance(&own, &offset) < UNMEASURED {
@@ -128,7 +158,7 @@ impl Vibrations {
             (0..modes.len())
                 .for_each(|k| _ = basis.len() < size && extend_basis(&mut basis, modes.mode(k).to_vec(), tolerance));
         }
-        Ok(basis[measured..].iter().map(|direction| context.space.moved(x, step, direction)).collect())
+        Ok(basis[measured..].iter().map(|direction| context.space.moved(x, step(direction), direction)).collect())
     }
 
     fn estimate(&self, context: Context, centre: usize) -> Result<Mat<f64>> {

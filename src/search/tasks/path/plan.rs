@@ -47,12 +47,21 @@ impl Path {
         context.space.gap(&self.start, x) > 2.0 * context.settings.max_step
     }
 
+    /// The saddle's mode, towards the last image.
+    fn forwards(&self) -> Vec<f64> {
+        let mode = self.saddle.mode();
+        scaled(
+            mode,
+            if self.direction.is_empty() || mode.is_empty() { 1.0 } else { dot(mode, &self.direction).signum() },
+        )
+    }
+
     fn begin_sides(&mut self, context: Context, top: usize) -> Result<()> {
         let roots = context.root_masses();
         let seed: Vec<f64> = self.saddle.mode().iter().zip(&roots).map(|(value, root)| value * root).collect();
         let mut mode = divided(Spectrum::of(context, context.x(top), &[&seed], Some(&roots))?.mode(0), &roots);
         normalise(&mut mode);
-        let sign = dot(&mode, if self.direction.is_empty() { self.saddle.mode() } else { &self.direction }).signum();
+        let sign = dot(&mode, &self.forwards()).signum();
         self.sides = [-sign, sign].map(|sign| Side::new(context, top, &scaled(&mode, sign))).into();
         Ok(())
     }
@@ -93,10 +102,15 @@ impl Task for Path {
 
     fn plan(&mut self, context: Context) -> Result<Plan> {
         let mut answers = context.answers;
+        // A tighter tolerance moves the saddle, and the path with it.
+        if let Some(top) = self.result().filter(|&top| !self.sides.is_empty() && !context.is_stationary(top)) {
+            *self = Self::new(context.x(top).to_vec(), self.forwards());
+            answers = &[];
+        }
         if self.sides.is_empty() {
             // The host says that this is the saddle, so no call goes on doubting its order.
             let settings = &SearchSettings { doubts_order: false, ..context.settings.clone() };
-            match (self.saddle.plan_once(Context { settings, ..context })?, self.saddle.result()) {
+            match (self.saddle.plan_once(Context { settings, answers, ..context })?, self.saddle.result()) {
                 (Plan::Stop(Stop::Converged), Some(top)) => self.begin_sides(context, top)?,
                 (Plan::Evaluate(points), _) if !self.has_strayed(context, &points[0]) => {
                     return Ok(Plan::Evaluate(points));
@@ -151,7 +165,10 @@ impl Task for Path {
 
     fn get(&self, name: &str, context: Context) -> Result<Option<Answer>> {
         if matches!(name, "mode" | "curvature") {
-            return self.saddle.get(name, context);
+            return Ok(self.saddle.get(name, context)?.map(|answer| match answer {
+                Answer::Vectors(_, dimension) => Answer::Vectors(vec![self.forwards()], dimension),
+                other => other,
+            }));
         }
         let Some((images, top)) = KIND.has(name).then(|| self.images(context)).flatten() else { return Ok(None) };
         let reals = |of: fn(&Image) -> f64| Answer::Reals(images.iter().map(of).collect(), Dimension::Energy);

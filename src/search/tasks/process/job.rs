@@ -70,7 +70,15 @@ impl Job {
         let (x, mut direction) = (context.x(start), push.clone());
         context.space.confine(x, &mut direction);
         normalise(&mut direction);
-        let saddle = Saddle::new(context.space.moved(x, 1.0, &push), direction, Some(x.to_vec()));
+        Self::of(Saddle::new(context.space.moved(x, 1.0, &push), direction, Some(x.to_vec())))
+    }
+
+    /// Finds a process again, from its saddle.
+    pub fn beside(context: Context, process: Process) -> Self {
+        Self::of(Saddle::new(context.x(process.saddle).to_vec(), process.mode, None))
+    }
+
+    fn of(saddle: Saddle) -> Self {
         Self { saddle, process: None, relaxation: None, vibrations: Vec::new(), asked: 0 }
     }
 

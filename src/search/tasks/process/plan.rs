@@ -78,12 +78,25 @@ pub struct Exploration {
     repeats: usize,
     /// Whether the last push that was lost climbed past `max_energy`.
     was_too_high: bool,
+    /// That of the last plan.
+    tolerance: f64,
 }
 
 impl Exploration {
     pub fn new(minimum: Vec<f64>, given: Vec<f64>, atoms: Vec<usize>) -> Self {
         let (relaxation, jobs, found) = (Minimum::new(minimum), Vec::new(), Vec::new());
-        Self { given, atoms, relaxation, start: None, jobs, found, pushes: 0, repeats: 0, was_too_high: false }
+        Self {
+            given,
+            atoms,
+            relaxation,
+            start: None,
+            jobs,
+            found,
+            pushes: 0,
+            repeats: 0,
+            was_too_high: false,
+            tolerance: 0.0,
+        }
     }
 
     fn known(&self, start: usize, others: &[Job]) -> Known {
@@ -93,6 +106,23 @@ impl Exploration {
             minima: std::iter::once(start).chain(processes().flat_map(|process| process.ends.clone())).collect(),
             has_attempts: !self.given.is_empty(),
         }
+    }
+
+    /// Whether a result no longer passes. A minimum that stalled never did, and is tried again once per tolerance.
+    fn is_too_loose(&self, context: Context, start: usize) -> bool {
+        let processes = || self.found.iter().chain(self.jobs.iter().filter_map(|job| job.process.as_ref()));
+        let mut minima = processes().flat_map(|process| process.ends.iter().copied()).chain([start]);
+        processes().any(|process| !context.is_stationary(process.saddle))
+            || (context.settings.tolerance < self.tolerance && minima.any(|end| !context.is_stationary(end)))
+    }
+
+    /// Relaxes the start again, and takes up each process from its saddle. An unfinished push is made anew.
+    fn reopen(&mut self, context: Context, start: usize) {
+        let unfinished = self.jobs.iter().filter(|job| job.process.is_none()).count();
+        self.pushes = self.pushes.saturating_sub(unfinished);
+        let processes = self.found.drain(..).chain(self.jobs.drain(..).filter_map(|job| job.process));
+        self.jobs = processes.map(|process| Job::beside(context, process)).collect();
+        (self.start, self.relaxation) = (None, Minimum::new(context.x(start).to_vec()));
     }
 
     /// Lets a job plan, and keeps it if it has more to ask.
@@ -135,8 +165,13 @@ impl Task for Exploration {
 
     fn plan(&mut self, context: Context) -> Result<Plan> {
         let mut answers = context.answers;
+        if let Some(start) = self.start.filter(|&start| self.is_too_loose(context, start)) {
+            self.reopen(context, start);
+            answers = &[];
+        }
+        self.tolerance = context.settings.tolerance;
         if self.start.is_none() {
-            match self.relaxation.plan(context)? {
+            match self.relaxation.plan(context.answering(answers))? {
                 Plan::Stop(_) => (self.start, answers) = (self.relaxation.result(), &[]),
                 plan => return Ok(plan),
             }
@@ -181,7 +216,7 @@ impl Task for Exploration {
     }
 
     fn has_taken(&self, observation: usize) -> bool {
-        let part = self.jobs.first().map_or(&self.relaxation as &dyn Task, Job::part);
+        let part = self.jobs.first().filter(|_| self.start.is_some()).map_or(&self.relaxation as &dyn Task, Job::part);
         part.has_taken(observation) || part.is_starting()
     }
 
@@ -193,6 +228,10 @@ impl Task for Exploration {
         });
         let job = self.jobs.remove(place.filter(|_| self.given.is_empty())?);
         Some(first - job.asked..first)
+    }
+
+    fn spare_failures(&self) -> usize {
+        self.pushes.saturating_sub(1)
     }
 
     fn retreat(&self, context: Context, failed: &[f64]) -> Option<Vec<f64>> {
@@ -245,6 +284,7 @@ impl Task for Exploration {
             .with("jobs", self.jobs.iter().map(Job::fields).collect::<Vec<_>>())
             .with("found", self.found.iter().map(Process::fields).collect::<Vec<_>>())
             .with("pushes", self.pushes)
+            .with("tolerance", self.tolerance)
             .with("repeats", self.repeats)
             .with("was_too_high", self.was_too_high)
     }
@@ -259,6 +299,7 @@ fn load(saved: Saved) -> Result<Box<dyn Task>> {
         jobs: saved.parts("jobs", Job::load)?,
         found: saved.parts("found", Process::load)?,
         pushes: saved.count("pushes")?,
+        tolerance: saved.fields.get("tolerance")?,
         repeats: saved.count("repeats")?,
         was_too_high: saved.fields.get("was_too_high")?,
     };
