@@ -3,6 +3,7 @@
 from ..plots import plot_convergence, plot_profile
 from .band import Band
 from .calculators import ModelCalculator, ProxyCalculator
+from .evaluation import BatchCalculator
 from .optimisers import Minimize, Saddle
 from .paths import IRC, Scan
 from .processes import Exploration, Process, ProcessSearch
@@ -12,6 +13,7 @@ from .vibrations import Vibrations
 __all__ = [
     "IRC",
     "Band",
+    "BatchCalculator",
     "Exploration",
     "Minimize",
     "ModelCalculator",

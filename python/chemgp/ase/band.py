@@ -166,8 +166,8 @@ class Band(Driver):
                 image.info.pop(mark, None)
         self._is_laid_out = True
 
-    def _move_to(self, x: Array) -> Atoms:
-        index = int(self.search.get_array("asked_images")[0])
+    def _move_to_asked(self, x: Array, place: int) -> Atoms:
+        index = int(self.search.get_array("asked_images")[place])
         image = self.images[index]
         calculator = image.calc if _owns_calculator(image) else None
         self._lay_out()

@@ -19,7 +19,16 @@ from ..model import Model
 from ..search import Search
 from .conditions import Conditions, cache_state, computed_with, digest, drop_results
 from .constraints import Hold, apply_holds, holds_of, same_holds
-from .evaluation import FAILURES, Record, copy_at, energy_and_forces, has_results, snapshot, true_calculator
+from .evaluation import (
+    FAILURES,
+    BatchCalculator,
+    Record,
+    copy_at,
+    energy_and_forces,
+    has_results,
+    snapshot,
+    true_calculator,
+)
 from .inherited import Inherited, force_norm
 from .reporting import Logfile, Reporter
 from .restart import Note, RestartFile
@@ -63,6 +72,7 @@ class Driver(Reporter):
     _task: ClassVar[str]
     _heeds_masses: ClassVar[bool] = False
     search: Search
+    _started_at: Array
 
     def __init__(
         self,
@@ -111,8 +121,8 @@ class Driver(Reporter):
         """A `DrivenSearch` from where the atoms are now. `previous` is the search that took them there, if one did."""
 
     @abstractmethod
-    def _move_to(self, x: Array) -> Atoms:
-        """Returns atoms, with a calculator, at a geometry that the search asked for."""
+    def _move_to_asked(self, x: Array, place: int) -> Atoms:
+        """Returns atoms, with a calculator, at the geometry that has this place among those still unanswered."""
 
     @abstractmethod
     def _settle(self) -> list[Atoms]:
@@ -201,7 +211,7 @@ class Driver(Reporter):
         return list(self.irun(fmax, steps))[-1]
 
     def irun(self, fmax: float | None = None, steps: int | None = None) -> Iterator[bool]:
-        """As `run`, yielding after each force call whether the search has converged."""
+        """As `run`, yielding after each force call, or batch of them, whether the search has converged."""
         if steps is not None and not steps >= 0:
             raise InvalidArgumentError(f"steps: must not be negative, but is {steps}")
         fmax = float(self._options.get("tolerance", _DEFAULT_FMAX) if fmax is None else fmax)
@@ -239,7 +249,7 @@ class Driver(Reporter):
         yield converged
 
     def _advance(self) -> bool:
-        """Makes at most one force call, and says whether there is more to do."""
+        """Makes at most one batch of force calls, and says whether there is more to do."""
         room = self.max_steps - self.nsteps
         if "max_calls" in self._options:
             room = min(room, int(self._options["max_calls"]) - self._calls)
@@ -251,8 +261,7 @@ class Driver(Reporter):
             suspect, self._suspect = self._suspect, None
             self._test_inherited(suspect)
             return True
-        if (x := self.search.ask()) is not None:
-            self._step(x)
+        if self._evaluate_batch():
             return True
         is_stuck = self._inherited is not None and self.search.stop in ("stalled", "no_saddle", "energy_ceiling")
         if not (is_stuck or self._rests_on_inheritance()) or room <= 0:
@@ -261,19 +270,31 @@ class Driver(Reporter):
         is_inherited = self._inherited.at(self.search.x) is not None
         return self._test_inherited(self.search.x if is_inherited else self._inherited.nearest(self.search.x).positions)
 
-    def _step(self, x: Array) -> None:
-        atoms, fixed = self._move_to(x), self._state.system.fixed
+    def _evaluate_batch(self) -> bool:
+        """Computes what the search asks for next. False if it has stopped."""
+        calculators = [true for true in map(true_calculator, self._state.calculators) if true is not None]
+        pool = calculators[0] if len(set(map(id, calculators))) == 1 else None
+        batch = self.search.ask_batch(pool.workers if isinstance(pool, BatchCalculator) else 1)
+        waiting = list(range(len(batch)))
+        frames = [copy_at(self._template(), x, pool) for x in batch] if len(batch) > 1 else []
+        for index in pool.calculate_batch(frames) if pool and frames else list(waiting):
+            self._step(self._move_to_asked(batch[index], waiting.index(index)), index)
+            waiting.remove(index)
+        return len(batch) > 0
+
+    def _step(self, atoms: Atoms, index: int) -> None:
+        fixed = self._state.system.fixed
         try:
             energy, forces = energy_and_forces(atoms, fixed)
         except FAILURES as failure:
-            self.search.tell_failure()
+            self.search.tell_failure(index=index)
             self._log_step(f"calculation failed; backing off ({type(failure).__name__}: {failure})")
             self._count_call()
             self.nsteps += 1
             return
         finally:
             self._state = self._look()
-        self.search.tell_forces(energy, forces)
+        self.search.tell_forces(energy, forces, index=index)
         frame = snapshot(atoms, **self._record.add(atoms, energy, forces))
         self._count_call()
         if self._inherited and self._is_first_call and self._inherited.is_surprised_by(atoms.positions, energy, forces):
@@ -300,7 +321,8 @@ class Driver(Reporter):
         self._calls += 1
         if self._restart_file and self.master:
             options = {name: value for name, value in self._options.items() if name not in _OPTIONS_OF_A_RUN}
-            note = Note(self._state.conditions, self._origin, self._aim_digest(), self._model_digest, options)
+            digests = self._origin, self._aim_digest(), self._model_digest
+            note = Note(self._state.conditions, *digests, options, self._started_at.tolist())
             self._restart_file.write(self.search, note)
 
     def _finish(self) -> None:
@@ -309,7 +331,7 @@ class Driver(Reporter):
         except WrongStateError:
             frames = []
             if self.search.calls and len(self._frames()) == 1:
-                self._frames()[0].positions = self._started_at[0]
+                self._frames()[0].positions = self._started_at
         else:
             frames = self._settle()
         self._state = self._look()
@@ -406,6 +428,7 @@ class Driver(Reporter):
         elif saved and self._can_resume(*saved):
             self._adopt(search, is_doubted=True, is_loaded=True)
             self._calls, self._origin = search.calls, note.origin if note else ""
+            self._started_at = np.array(note.started_at) if note else self._started_at
         else:
             self._adopt(self._start(model, None), is_doubted=True)
 
@@ -442,7 +465,7 @@ class Driver(Reporter):
                 search.set_array("masses", self._template().get_masses())
         search.given, self.search = self._options, search
         self._state = self._look()
-        self._origin, self._started_at = self._place(), self._state.positions
+        self._origin, self._started_at = self._place(), self._state.positions[0]
         self._inherited = self._suspect = None
         if is_doubted:
             self._doubt()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from subprocess import CalledProcessError
 from typing import Any
 
@@ -52,6 +53,16 @@ class Borrowed(BaseCalculator):  # type: ignore[misc]
         self._description = self._describe(self.lender)
         if atoms.info.get("predicted"):
             atoms.info.update(predicted=False, energy_deviation=0.0)
+
+
+class BatchCalculator(BaseCalculator):  # type: ignore[misc]
+    """A calculator that computes up to `workers` geometries side by side. Searches give it as many as they can."""
+
+    workers = 1
+
+    @abstractmethod
+    def calculate_batch(self, frames: Sequence[Atoms]) -> Iterator[int]:
+        """Yields each frame's index as it ends. Asked about that frame next, it answers or fails at once."""
 
 
 def true_calculator(calculator: Any) -> Any:

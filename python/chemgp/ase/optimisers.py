@@ -36,6 +36,9 @@ class OneGeometry(Driver):
         self.atoms.positions = x.reshape(-1, 3)
         return self.atoms
 
+    def _move_to_asked(self, x: Array, place: int) -> Atoms:
+        return self._move_to(x)
+
     def _settle(self) -> list[Atoms]:
         self._move_to(self.search.x)
         self._record.hand_back(self.atoms)
