@@ -278,7 +278,9 @@ class Driver(Reporter):
         waiting = list(range(len(batch)))
         frames = [copy_at(self._template(), x, pool) for x in batch] if len(batch) > 1 else []
         for index in pool.calculate_batch(frames) if pool and frames else list(waiting):
-            self._step(self._move_to_asked(batch[index], waiting.index(index)), index)
+            atoms = self._move_to_asked(batch[index], waiting.index(index))
+            is_as_computed = not frames or np.array_equal(atoms.positions, frames[index].positions)
+            self._step(atoms if is_as_computed else frames[index], index)
             waiting.remove(index)
         return len(batch) > 0
 

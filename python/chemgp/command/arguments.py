@@ -1,0 +1,153 @@
+"""The command line."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .text import plain_numbers
+
+CODES = ("pw.x", "cp2k", "nwchem", "lammps")
+_MOST_ATOMS = 1_000_000
+_JOBS = {
+    "minimum": "relax a geometry",
+    "saddle": "find the transition state near a guess",
+    "band": "find the barrier between two minima, or along given images",
+    "path": "follow the reaction path (IRC) from a saddle to both minima",
+    "vibrations": "frequencies and modes at a minimum or a saddle",
+    "scan": "relax at each value of a distance, angle or torsion",
+    "explore": "find the processes out of a minimum",
+    "reaction": "from a guess or two ends to the verified saddle, its minima and its rates",
+}
+_ALIASES = {"explore": ["exploration"], "path": ["irc"]}
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(plain_numbers(text))):
+            return value
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"must be a number, not {text!r}")
+
+
+def _positive(text: str) -> float:
+    if (value := _number(text)) <= 0:
+        raise ArgumentTypeError(f"must be above zero, not {text}")
+    return value
+
+
+def _whole(least: int, most: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not (re.fullmatch(r"[+-]?\d+", text) and least <= int(text) <= most):
+            raise ArgumentTypeError(f"must be a whole number from {least} to {most}, not {text!r}")
+        return int(text)
+
+    return convert
+
+
+def _indices(text: str) -> list[int]:
+    indices: list[int] = []
+    for part in re.split(r"[,\s]+", text.strip()):
+        match = re.fullmatch(r"(\d+)(?:-(\d+))?", part)
+        if not match or not int(match[1]) <= int(match[2] or match[1]) < _MOST_ATOMS:
+            raise ArgumentTypeError(f"must list atoms from 0, as in 0,2,5-8, not {text!r}")
+        indices += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return indices
+
+
+def _coordinate(text: str) -> list[int]:
+    if "-" in text or not 2 <= len(indices := _indices(text)) <= 4:
+        raise ArgumentTypeError(f"must list two, three or four atoms from 0, as in 0,1,2, not {text!r}")
+    return indices
+
+
+def _held(text: str) -> tuple[list[int], float | None]:
+    atoms, has_value, value = text.partition("=")
+    return _coordinate(atoms), _number(value) if has_value else None
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, has_value, value = text.partition("=")
+    if not (has_value and name.isidentifier()):
+        raise ArgumentTypeError(f"must be NAME=VALUE, not {text!r}")
+    try:
+        return name, json.loads(value.lower() if value in ("True", "False") else value)
+    except ValueError:
+        try:
+            return name, _number(value)
+        except ArgumentTypeError:
+            return name, value
+
+
+def _add_forces(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("forces from an i-PI client").add_argument
+    add("--socket", metavar="NAME", help="listen on the UNIX socket /tmp/ipi_NAME")
+    add("--port", type=_whole(1, 65535), help="listen on this port of the loopback address")
+    add("--host", metavar="ADDRESS", help="with --port, listen on this address instead")
+    add("--run", metavar="COMMAND", help="start the client, with no shell; without this, wait for one")
+    add("--clients", type=_whole(1, 1000), metavar="N", help="how many may share the calls (default 1)")
+    add("--directory", metavar="FOLDER", help="where clients run; {client} is each one's number, here and in --run")
+    add("--code", choices=CODES, help="which code the client is, if --run does not show it")
+    add("--connect-timeout", type=_positive, metavar="SECONDS", help="default 60 with --run, and else 600")
+    add("--call-timeout", type=_positive, metavar="SECONDS", help="a longer call fails; by default none does")
+    add = parser.add_argument_group("forces from an ASE calculator").add_argument
+    add("--calculator", metavar="NAME", help="emt, xtb, another of ASE's names, or MODULE:CLASS")
+    add("--set", type=_setting, action="append", default=[], metavar="NAME=VALUE", help="one of its parameters")
+
+
+def _add_system(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the system; atoms count from 0").add_argument
+    add("--format", help="ASE's name for the input's format, if the file's name does not show it")
+    add("--charge", type=_whole(-1000, 1000))
+    add("--multiplicity", type=_whole(1, 1000), help="2S + 1")
+    add("--spin", type=_whole(0, 1000), help="unpaired electrons, 2S")
+    add("--cell", type=_number, nargs="+", metavar="X", help="periodic: 3 lengths, with 3 angles, or 3 vectors")
+    add("--fix", type=_indices, action="extend", default=[], metavar="ATOMS", help="such as 0-3,7")
+    add("--hold", type=_held, action="append", default=[], metavar="I,J[,K[,L]][=VALUE]", help="in Å or degrees")
+
+
+def _add_search(parser: ArgumentParser, job: str) -> None:
+    add = parser.add_argument_group("the search").add_argument
+    add("--fmax", type=_positive, help=f"largest force, in eV/Å (default {0.05 if job == 'band' else 0.01})")
+    add("--steps", type=_whole(0, 10**9), metavar="N", help="the most force calls of this run")
+    add("--option", type=_setting, action="append", default=[], metavar="NAME=VALUE", help="of the search or model")
+    add("--output", "-o", type=Path, metavar="FILE", help=f"default {job}.xyz; the other files take its stem")
+    add("--fresh", action="store_true", help="discard this job's checkpoint")
+    if job in ("band", "reaction"):
+        add("--images", type=_whole(3, 1000), metavar="N", help="of a band between two ends, with them (default 9)")
+    if job in ("vibrations", "reaction"):
+        add("--atoms", type=_indices, help="only these vibrate")
+    if job == "reaction":
+        add("--temperature", type=_positive, default=298.15, metavar="K", help="default 298.15")
+    if job == "scan":
+        add("--atoms", type=_coordinate, required=True, help="of a distance, an angle or a torsion")
+        add("--from", dest="first", type=_number, metavar="VALUE", help="in Å or degrees; by default as it is")
+        add("--to", dest="last", type=_number, required=True, metavar="VALUE")
+        add("--points", type=_whole(2, 10_000), default=10, metavar="N", help="default 10")
+    if job == "explore":
+        add("--atoms", type=_indices, help="push around these; by default the least coordinated")
+        add("--pushes", type=_whole(1, 10**9), metavar="N", help="default 20")
+
+
+def parse(arguments: Sequence[str] | None) -> Namespace:
+    parser = ArgumentParser(
+        prog="chemgp",
+        description="Minima, transition states and rates in few force calls. Run a command again to go on with it.",
+        epilog="Exit status: 0 converged, 1 not converged, 2 bad input, 3 no forces to be had.",
+    )
+    jobs = parser.add_subparsers(required=True, metavar="JOB")
+    for job, purpose in _JOBS.items():
+        each = jobs.add_parser(job, aliases=_ALIASES.get(job, []), help=purpose, description=purpose)
+        count: Any = "+" if job in ("band", "reaction") else 1
+        each.add_argument("geometry", nargs=count, help="a file that ASE reads; FILE@N is its frame N")
+        each.set_defaults(job=job, images=None, atoms=None, pushes=None)
+        _add_search(each, job)
+        _add_forces(each)
+        _add_system(each)
+    return parser.parse_args(arguments)

@@ -1,0 +1,138 @@
+"""The jobs that are one search each, and what they report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+
+from ..ase import IRC, Band, Exploration, Minimize, Saddle, Scan, Vibrations, plot_convergence, plot_profile
+from ..ase.evaluation import copy_at, snapshot
+from ..errors import WrongStateError
+from .geometry import coordinate_value
+from .stages import BAND_FMAX, Stages
+
+
+@dataclass
+class Report:
+    """A job fills it in as it goes, so that one that stops short reports what it has."""
+
+    converged: bool = False
+    results: dict[str, Any] = field(default_factory=dict)
+    frames: dict[str, list[Atoms]] = field(default_factory=dict)
+    """By the name that follows the output's stem; the output's own is empty."""
+    draw: Callable[[Any], object] | None = None
+    verdict: tuple[str, str] | None = None
+    """The stop reason and its advice, where they are not the last search's."""
+
+
+def result_of(driver: Any, atoms: Atoms) -> Atoms:
+    search = driver.search
+    forces = -search.get_array("gradient").reshape(-1, 3)
+    return snapshot(copy_at(atoms, search.x, None), energy=search.energy, forces=forces)
+
+
+def _read(driver: Any, report: Report, *names: str) -> None:
+    for name in names:
+        with suppress(WrongStateError):
+            report.results[name] = driver.search.get(name)
+
+
+def _one_geometry(kind: Any, stages: Stages, frames: list[Atoms], report: Report) -> None:
+    driver = stages.make("search", kind, frames[0])
+    report.converged = stages.run()
+    report.frames[""], report.draw = [result_of(driver, frames[0])], partial(plot_convergence, driver)
+    _read(driver, report, "energy", "force")
+    if kind is Saddle:
+        _read(driver, report, "curvature")
+        report.results["mode"] = driver.mode
+
+
+def _profile(driver: Any, images: list[Atoms], report: Report) -> None:
+    _read(driver, report, "energy", "force", "barrier", "top_image")
+    report.results["energies"], report.results["deviations"] = driver.profile
+    report.frames[""], report.draw = images, partial(plot_profile, driver)
+
+
+def _band(stages: Stages, frames: list[Atoms], report: Report) -> None:
+    band = stages.make("search", Band, frames, n_images=stages.arguments.images)
+    report.converged = stages.run(BAND_FMAX)
+    (energies, deviations), images = band.profile, []
+    for x, energy, gradient, deviation in zip(
+        band.search.path,
+        energies,
+        band.search.get_array("path_gradients").reshape(len(energies), -1, 3),
+        deviations,
+        strict=True,
+    ):
+        images.append(snapshot(copy_at(frames[0], x, None), energy=float(energy), forces=-gradient))
+        images[-1].info.update(predicted=bool(deviation > 0), energy_deviation=float(deviation))
+    _profile(band, images, report)
+    report.results["reverse_barrier"] = band.search.energy - energies[-1]
+    report.frames["saddle"] = [result_of(band, frames[0])]
+
+
+def _path(stages: Stages, frames: list[Atoms], report: Report) -> None:
+    path = stages.make("search", IRC, frames[0])
+    report.converged = stages.run()
+    _profile(path, images := path.images, report)
+    report.results["reverse_barrier"] = path.reverse_barrier
+    report.frames |= {"reactant": images[:1], "product": images[-1:]}
+
+
+def _scan(stages: Stages, frames: list[Atoms], report: Report) -> None:
+    asked = stages.arguments
+    first = coordinate_value(frames[0], asked.atoms) if asked.first is None else asked.first
+    scan = stages.make(
+        "search", Scan, frames[0], indices=asked.atoms, values=np.linspace(first, asked.last, asked.points)
+    )
+    report.converged = stages.run()
+    _profile(scan, images := scan.images, report)
+    report.results["values"] = scan.search.get_array("scan_values")
+    report.frames["top"] = [images[report.results["top_image"]]]
+
+
+def _sticks(places: Any, label: str, axes: Any) -> None:
+    axes.vlines(places, 0, 1)
+    axes.set(xlabel=label, yticks=[])
+
+
+def _vibrations(stages: Stages, frames: list[Atoms], report: Report) -> None:
+    modes = stages.make("search", Vibrations, frames[0], indices=stages.arguments.atoms)
+    report.converged = stages.run()
+    _read(modes, report, "energy", "force", "order", "zero_point_energy")
+    report.results["frequencies"], report.frames[""] = modes.frequencies, []
+    for frequency, mode in zip(modes.frequencies, modes.modes, strict=True):
+        frame = result_of(modes, frames[0])
+        frame.info["frequency"], frame.arrays["mode"] = float(frequency), mode
+        report.frames[""].append(frame)
+    report.draw = partial(_sticks, modes.frequencies, "frequency in 1/cm; negative for imaginary")
+
+
+def _explore(stages: Stages, frames: list[Atoms], report: Report) -> None:
+    pushes = {"pushes": stages.arguments.pushes} if stages.arguments.pushes else {}
+    exploration = stages.make("search", Exploration, frames[0], indices=stages.arguments.atoms, **pushes)
+    report.converged = stages.run()
+    processes = exploration.processes
+    names = "barrier", "reverse_barrier", "is_connected", "prefactor", "reverse_prefactor"
+    report.results["pushes"] = exploration.search.get("attempts")
+    report.results["processes"] = [{name: getattr(process, name) for name in names} for process in processes]
+    report.frames[""] = [frame for process in processes for frame in process[:3]]
+    report.draw = partial(_sticks, [process.barrier for process in processes], "barrier in eV")
+
+
+Job = Callable[[Stages, list[Atoms], Report], None]
+JOBS: dict[str, Job] = {
+    "minimum": partial(_one_geometry, Minimize),
+    "saddle": partial(_one_geometry, Saddle),
+    "band": _band,
+    "path": _path,
+    "vibrations": _vibrations,
+    "scan": _scan,
+    "explore": _explore,
+}

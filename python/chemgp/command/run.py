@@ -1,0 +1,178 @@
+"""One run of the command, from its arguments to its exit status."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Any
+
+from ase import Atoms
+
+from ..ase.conditions import digest
+from ..ase.evaluation import copy_at, snapshot
+from ..ase.system import MODEL_OPTIONS
+from ..errors import ChemGPError, WrongStateError
+from ..plots import plot_convergence
+from .files import Files
+from .geometry import frames_of_job
+from .jobs import JOBS, Report, result_of
+from .ledger import Call, Ledger
+from .outcomes import BadInput, Exit, NoForces, Signalled
+from .reaction import reaction
+from .source import Source
+from .sources import check_source, open_source
+from .stages import Stages
+
+# What a terminal or a queue sends.
+_ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU
+_SHELL_SIGNAL_OFFSET = 128
+_UNITS = {"barrier": "eV", "energy": "eV", "force": "eV/Å", "curvature": "eV/Å²", "prefactor": "/s", "rate": "/s"}
+_UNITS |= {"temperature": "K", "order": "imaginary frequencies", "pushes": ""}
+
+
+@contextmanager
+def _signals_raise() -> Iterator[None]:
+    def end(number: int, _: object) -> None:
+        # A second signal must not cut the cleaning up short.
+        for each in _ENDING:
+            signal.signal(each, lambda *_: None)
+        raise Signalled(number)
+
+    # One that is ignored, as under nohup, stays so.
+    before = {number: signal.signal(number, end) for number in _ENDING if signal.getsignal(number) != signal.SIG_IGN}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _identity(arguments: Namespace, frames: list[Atoms]) -> str:
+    """Of all that makes this another job, with a checkpoint of its own."""
+    systems = [
+        (
+            each.numbers,
+            each.positions.round(8) + 0.0,
+            each.cell.array,
+            each.pbc,
+            each.info,
+            each.constraints,
+            each.arrays,
+        )
+        for each in frames
+    ]
+    aim = [getattr(arguments, name, None) for name in ("job", "images", "atoms", "first", "last", "points")]
+    of_model = {name: value for name, value in arguments.option if name in MODEL_OPTIONS}
+    return digest([systems, aim, of_model, arguments.calculator, dict(arguments.set)])
+
+
+def _print_results(results: dict[str, Any]) -> None:
+    for name, value in results.items():
+        if (unit := _UNITS.get(name.split("_")[-1])) is not None:
+            digits = 10 if name == "energy" else 5
+            print(f"{name.replace('_', ' ')}: {value:.{digits}g} {unit}")
+        elif name == "frequencies":
+            print("frequencies in 1/cm:", *(f"{abs(each):.1f}{'i' * bool(each < 0)}" for each in value))
+        elif name == "saddle":
+            _print_results(value)
+        elif name == "processes":
+            for process in value:
+                aside = "" if process["is_connected"] else ", from another minimum"
+                print(f"process: {process['barrier']:.4f} eV, and {process['reverse_barrier']:.4f} eV back{aside}")
+
+
+class _Run:
+    def __init__(self, arguments: Namespace) -> None:
+        check_source(arguments)
+        self.arguments, self.frames = arguments, frames_of_job(arguments)
+        self.template, self.files = self.frames[0].copy(), Files(arguments, self.frames[0])
+        self.report = Report()
+
+    def _frame(self, call: Call) -> Atoms:
+        return snapshot(copy_at(self.template, call.positions, None), **call.answer._asdict())
+
+    def execute(self) -> Exit:
+        arguments, files = self.arguments, self.files
+        with (
+            files.claimed(_identity(arguments, self.frames), arguments.fresh) as folder,
+            closing(open_source(arguments, self.template, files.folder)) as source,
+        ):
+            ledger = Ledger(
+                folder / "calls.jsonl", source, lambda call: files.write_trajectory([self._frame(call)], "a")
+            )
+            stages = Stages(arguments, folder, ledger, self.template)
+            if ledger.calls:
+                print(f"chemgp: going on from the {len(ledger.calls)} calls in {files.folder}", flush=True)
+            files.write_trajectory(list(map(self._frame, ledger.calls)), "w")
+            # A kill must not leave an earlier run's verdict standing.
+            self._summarise(ledger, "running", "")
+            try:
+                self._search(stages)
+            except Signalled:
+                self._summarise(ledger, "interrupted", "run the same command to go on")
+                raise
+            except (NoForces, ChemGPError) as error:
+                self._summarise(ledger, "error", str(error))
+                raise
+            return self._finish(stages, ledger, source)
+
+    def _search(self, stages: Stages) -> None:
+        try:
+            {**JOBS, "reaction": reaction}[self.arguments.job](stages, self.frames, self.report)
+        except WrongStateError:
+            # A search that stopped short may lack some of its results.
+            if stages.last is None or stages.last.search.stop in ("running", "converged"):
+                raise
+
+    def _summarise(self, ledger: Ledger, stop: str, advice: str) -> None:
+        head = {"job": self.arguments.job, "converged": stop == "converged", "stop": stop, "advice": advice}
+        calls = {"calls": len(ledger.calls), "calls_in_this_run": ledger.new_calls}
+        self.files.write_summary({**head, **calls, **self.report.results, "files": list(map(str, self.files.written))})
+
+    def _finish(self, stages: Stages, ledger: Ledger, source: Source) -> Exit:
+        report, files, search = self.report, self.files, stages.last.search
+        stop, advice = report.verdict or (search.stop, search.advice)
+        # A result that an earlier run left needs one call to vouch for it.
+        if stop == "max_calls" or (stop == "converged" and not report.converged):
+            stop, advice = "max_calls", "the calls are spent; run the same command to go on"
+        if not report.frames.get("") and self.arguments.job != "explore":
+            with suppress(WrongStateError):
+                report.frames[""] = [result_of(stages.last, self.template)]
+        for name, frames in report.frames.items():
+            files.write_frames(frames, name)
+        if self.arguments.job != "vibrations":
+            files.write_trajectory(report.frames.get("path") or report.frames.get("", []), "a")
+        files.write_plot(report.draw or (lambda axes: plot_convergence(search, axes)))
+        self._summarise(ledger, stop, advice)
+        _print_results(report.results)
+        written = list(map(str, files.written))
+        print(
+            "wrote",
+            *(written if len(written) < 9 else [*written[:2], "…", *written[-3:]]),
+            files.trajectory,
+            files.summary,
+        )
+        if report.converged:
+            return Exit.CONVERGED
+        print(f"chemgp: not converged ({stop}): {advice}", file=sys.stderr)
+        if source.trouble:
+            print(f"chemgp: in the last call, {source.trouble}", file=sys.stderr)
+        return Exit.NOT_CONVERGED if ledger.calls or not source.trouble else Exit.NO_FORCES
+
+
+def run(arguments: Namespace) -> int:
+    # A queue may set a locale that has no Å.
+    getattr(sys.stdout, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    try:
+        with _signals_raise():
+            return _Run(arguments).execute()
+    except Signalled as signalled:
+        name = signal.Signals(signalled.number).name
+        print(f"chemgp: stopped by {name}; run the same command to go on", file=sys.stderr)
+        return _SHELL_SIGNAL_OFFSET + signalled.number
+    except (BadInput, ChemGPError, NoForces, OSError) as error:
+        print(f"chemgp: {error}", file=sys.stderr)
+        return Exit.NO_FORCES if isinstance(error, NoForces) else Exit.BAD_INPUT
