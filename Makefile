@@ -1,6 +1,6 @@
 # make demo      builds everything and runs the C and Fortran examples on real molecules
 # make test      lints, then runs the tests that need only compilers and Python
-# make test-all  also those that need MPI, LAMMPS, flang, valgrind or further builds
+# make test-all  also those that need MPI, flang, valgrind, real host codes or further builds
 # make install   lays out the library under PREFIX (and DESTDIR)
 # The first three install what is missing, and say so first.
 

@@ -1,0 +1,15 @@
+"""The manual's examples for the real codes, beside those codes' own optimisers."""
+
+import pytest
+
+from benches.codes import OWN, by_chemgp
+
+pytestmark = pytest.mark.heavy
+
+
+@pytest.mark.parametrize("code", OWN)
+def test_an_example_ends_where_the_code_does_in_fewer_calls(tmp_path, code):
+    ours, theirs = by_chemgp(code, tmp_path), OWN[code](tmp_path)
+    # On CP2K's grid a molecule's energy depends on its place by some meV.
+    assert ours.energy == pytest.approx(theirs.energy, abs=0.02 if code == "CP2K" else 0.002)
+    assert ours.calls <= (12 if code == "NWChem" else theirs.calls / 2)
