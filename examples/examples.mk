@@ -43,3 +43,12 @@ build/hosts/mpi_band: examples/hosts/mpi_band.c build/slab.o $(ARCHIVE)
 
 build/hosts/lammps_island: examples/hosts/lammps_island.c $(HEADERS) $(ARCHIVE) | build/chemgp.o
 	mpicc $(C_FLAGS) $< $(LIBRARIES) $$(pkg-config --cflags --libs liblammps) -o $@
+
+# What dl_find_compare.py needs on PYTHONPATH, besides ASE. libdlfind's wheel is marked for Python 3.10, but holds
+# only ctypes and a plain shared library.
+PIP_INTO = $(PYTHON) -m pip install --quiet --disable-pip-version-check --no-deps --only-binary=:all: --target
+build/dl_find:
+	rm -rf $@.partial
+	$(PIP_INTO) $@.partial --python-version 3.10 libdlfind==0.0.3
+	$(PIP_INTO) $@.partial tblite cffi pycparser
+	mv $@.partial $@
