@@ -1,5 +1,6 @@
 /* A seven-atom Pt island hops from fcc to hcp sites on Pt(111). LAMMPS gives the Morse forces, and a plain
- * climbing-image NEB is run beside chemgp's band. */
+ * climbing-image NEB is run beside chemgp's band. Each argument is a further LAMMPS command, such as another
+ * pair_coeff. LAMMPS writes to log.lammps. */
 #include "check.h"
 
 #include <lammps/library.h>
@@ -9,7 +10,7 @@
 /* Three layers of 6 x 6 atoms, the lower two fixed, and the island. */
 enum { ROW = 6, FIXED = 2 * ROW * ROW, ATOMS = 3 * ROW * ROW + 7, N = 3 * ATOMS, IMAGES = 9 };
 static const double SPACING = 2.74412, TOLERANCE = 0.01;
-static int calls;
+static int calls, is_inside_lammps;
 
 static void build(double *x, double *cell, double hop) {
   const double across = SPACING * sqrt(0.75), up = SPACING * sqrt(2.0 / 3.0), sixth = acos(0.5);
@@ -29,17 +30,56 @@ static void build(double *x, double *cell, double hop) {
   memcpy(cell, box, sizeof box);
 }
 
+static void fail(const char *cause) {
+  fprintf(stderr, "LAMMPS: %s\n", cause);
+  exit(EXIT_FAILURE);
+}
+
+/* A LAMMPS built without exceptions, as Debian's is, exits on an error and leaves the reason in its log. */
+static void report_exit_by_lammps(void) {
+  char line[512];
+  FILE *log = is_inside_lammps ? fopen("log.lammps", "r") : NULL;
+  if (!log) return;
+  while (fgets(line, sizeof line, log))
+    if (strncmp(line, "ERROR", 5) == 0) fprintf(stderr, "LAMMPS: %s", line);
+  fclose(log);
+}
+
+/* One built with exceptions returns as if all were well, and has to be asked. */
+static void check_lammps(void *lammps) {
+  char message[512];
+  if (!lammps_has_error(lammps)) return;
+  lammps_get_last_error_message(lammps, message, sizeof message);
+  fail(message);
+}
+
+static void command(void *lammps, const char *lines) {
+  is_inside_lammps = 1;
+  lammps_commands_string(lammps, lines);
+  is_inside_lammps = 0;
+  check_lammps(lammps);
+}
+
+/* Creating, scattering and gathering atoms fail with no more than a warning. */
+static void check_atoms(void *lammps) {
+  check_lammps(lammps);
+  if (lammps_get_natoms(lammps) != ATOMS) fail("the number of atoms has changed");
+}
+
 static void *start_lammps(const double *x, const double *cell) {
-  char *arguments[] = {"lammps", "-screen", "none", "-log", "none", "-nocite"}, script[512];
+  char *arguments[] = {"lammps", "-screen", "none", "-log", "log.lammps", "-nocite"}, script[512];
   int types[ATOMS];
+  atexit(report_exit_by_lammps);
   void *lammps = lammps_open_no_mpi(6, arguments, NULL);
+  if (!lammps) fail("it did not start");
   snprintf(script, sizeof script,
            "units metal\natom_modify map array sort 0 0\nregion box block 0 %.12f 0 %.12f -10 30\ncreate_box 1 box\n"
            "mass 1 195.08\npair_style morse 9.5\npair_modify shift yes\npair_coeff 1 1 0.7102 1.6047 2.897\n",
            cell[0], cell[4]);
-  lammps_commands_string(lammps, script);
+  command(lammps, script);
   for (int atom = 0; atom < ATOMS; ++atom) types[atom] = 1;
   lammps_create_atoms(lammps, ATOMS, NULL, types, x, NULL, NULL, 0);
+  check_atoms(lammps);
   return lammps;
 }
 
@@ -47,9 +87,16 @@ static int32_t lammps_forces(int64_t n, const double *x, double *energy, double 
   double positions[N];
   memcpy(positions, x, (size_t)n * sizeof *x);
   lammps_scatter_atoms(lammps, "x", 1, 3, positions);
-  lammps_command(lammps, "run 0 post no");
+  check_atoms(lammps);
+  command(lammps, "run 0 post no");
   *energy = lammps_get_thermo(lammps, "pe");
+  check_atoms(lammps);
+  /* A gather that fails leaves these as they are. */
+  for (int k = 0; k < N; ++k) forces[k] = NAN;
   lammps_gather_atoms(lammps, "f", 1, 3, forces);
+  check_lammps(lammps);
+  for (int k = 0; k < N; ++k)
+    if (!isfinite(*energy) || !isfinite(forces[k])) fail("it gave no finite energy and forces");
   memset(forces, 0, 3 * FIXED * sizeof *forces);
   ++calls;
   return 0;
@@ -110,10 +157,12 @@ static void run(chemgp_search *search, double tolerance, void *lammps) {
   int32_t stop;
   check(chemgp_search_set_real(search, "tolerance", tolerance));
   check(chemgp_search_run_forces(search, lammps_forces, lammps, &stop));
-  if (stop != CHEMGP_STOP_CONVERGED) exit(EXIT_FAILURE);
+  if (stop == CHEMGP_STOP_CONVERGED) return;
+  fprintf(stderr, "the search stopped short, for reason %d\n", (int)stop);
+  exit(EXIT_FAILURE);
 }
 
-int main(void) {
+int main(int argc, char **argv) {
   static double ends[2][N];
   int32_t numbers[ATOMS], fixed[ATOMS];
   double cell[9], barrier;
@@ -126,6 +175,7 @@ int main(void) {
   build(ends[0], cell, 0.0);
   build(ends[1], cell, 1.0);
   void *lammps = start_lammps(ends[0], cell);
+  for (int i = 1; i < argc; ++i) command(lammps, argv[i]);
   check(chemgp_model_new(ATOMS, numbers, &model));
   check(chemgp_model_set_cell(model, cell, NULL));
   check(chemgp_model_set_fixed(model, ATOMS, fixed));

@@ -26,12 +26,11 @@ def test_the_demo_goes_from_a_guess_to_the_rate(run):
         ("vtst_loop", "ionic steps"),
         ("dl_find_loop", "Hartree/Bohr"),
         ("legacy77", "SADDLE"),
-        pytest.param("lammps_island", "plain NEB", marks=pytest.mark.heavy),
     ],
 )
 def test_host(run, host, words):
     run("make", f"build/hosts/{host}")
-    assert words in run(f"build/hosts/{host}", OMPI_MCA_btl="self", OMPI_MCA_ess_singleton_isolated=1)
+    assert words in run(f"build/hosts/{host}")
 
 
 @pytest.mark.heavy
