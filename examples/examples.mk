@@ -44,6 +44,14 @@ build/hosts/mpi_band: examples/hosts/mpi_band.c build/slab.o $(ARCHIVE)
 build/hosts/lammps_island: examples/hosts/lammps_island.c $(HEADERS) $(ARCHIVE) | build/chemgp.o
 	mpicc $(C_FLAGS) $< $(LIBRARIES) $$(pkg-config --cflags --libs liblammps) -o $@
 
+# eOn loads this into its own process, so it exports nothing of the archive.
+build/hosts/libeon_engine.so: examples/hosts/eon_engine.cpp build/slab_pic.o $(ARCHIVE)
+	$(CXX) -std=c++17 -pedantic $(WARNINGS) $(CXXFLAGS) -fPIC -shared -Iinclude -Iexamples/potentials $< build/slab_pic.o \
+		$(LIBRARIES) -Wl,--exclude-libs,ALL -o $@
+
+build/slab_pic.o: examples/potentials/slab.c $(HEADERS) | build/chemgp.o
+	$(CC) $(C_FLAGS) -fPIC -c $< -o $@
+
 # What dl_find_compare.py needs on PYTHONPATH, besides ASE. libdlfind's wheel is marked for Python 3.10, but holds
 # only ctypes and a plain shared library.
 PIP_INTO = $(PYTHON) -m pip install --quiet --disable-pip-version-check --no-deps --only-binary=:all: --target
