@@ -120,15 +120,19 @@ impl Vibrations {
         self.step(context).min(STRETCH * context.settings.probe_step / stretches.fold(0.0, f64::max))
     }
 
-    /// The observations of a whole gradient beside `x`.
-    fn neighbours(&self, context: Context, x: &[f64]) -> Vec<usize> {
-        let reach = REACH * self.step(context);
+    /// The observations of a whole gradient that are about a step from `x`, or less.
+    fn neighbours(&self, context: Context, x: &[f64]) -> Result<Vec<usize>> {
+        let (reach, bonds) = (REACH * self.step(context), short_bonds(context, x)?);
         let is_beside = |&index: &usize| {
             let observation = &context.observations[index];
             let is_whole = !observation.gradient.is_empty() && observation.known.is_none();
             is_whole && !context.set_aside.contains(&index) && distance(&observation.x, x) <= reach
         };
-        (0..context.observations.len()).filter(is_beside).collect()
+        let is_harmonic = |&index: &usize| {
+            let mut offset = context.space.displacement(x, context.x(index));
+            normalise(&mut offset) <= REACH * self.step_along(context, &bonds, &offset)
+        };
+        Ok((0..context.observations.len()).filter(is_beside).filter(is_harmonic).collect())
     }
 
     /// The geometries that complete what is measured around `x`.
@@ -142,7 +146,7 @@ impl Vibrations {
         let modes = Spectrum::of_matrix(directions, None, basis.clone())?;
         let (still, bonds) = (basis.len(), short_bonds(context, x)?);
         let step = |direction: &[f64]| self.step_along(context, &bonds, direction);
-        for index in self.neighbours(context, x) {
+        for index in self.neighbours(context, x)? {
             let mut offset = context.space.displacement(x, context.x(index));
             let is_telling =
                 normalise(&mut offset) >= LEAST_REACH * step(&offset) || context.observations[index].energy.is_none();
@@ -167,7 +171,7 @@ impl Vibrations {
         let predicted = context.hessian(x)?.dense(&context.model.kernel()?.map);
         let misfit = |index: usize| Ok(difference(&context.gradient(index), &context.mean(context.x(index))?.1));
         let (at_centre, mut steps, mut misses): (Vec<f64>, _, _) = (misfit(centre)?, Vec::new(), Vec::new());
-        for index in self.neighbours(context, x) {
+        for index in self.neighbours(context, x)? {
             let offset = context.space.displacement(x, context.x(index));
             let mut own = offset.clone();
             project_out(&mut own, &still);
@@ -274,8 +278,9 @@ impl Task for Vibrations {
 
     fn focus(&self, context: Context) -> Vec<usize> {
         let centre = self.centre.or(context.answers.first().copied());
-        let around =
-            centre.filter(|_| self.is_fitted(context)).map(|centre| self.neighbours(context, context.x(centre)));
+        let around = centre
+            .filter(|_| self.is_fitted(context))
+            .and_then(|centre| self.neighbours(context, context.x(centre)).ok());
         around.unwrap_or_default().into_iter().chain(centre).collect()
     }
 
