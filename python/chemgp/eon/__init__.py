@@ -1,0 +1,5 @@
+"""A client for eOn's server: `client_path = chemgp-eon`."""
+
+from .command import main
+
+__all__ = ["main"]
