@@ -12,7 +12,7 @@ from .._library import Array
 from .surface import Point
 
 # A search fits only the observations nearest to it, so more would cost time and save few calls.
-MOST_OBSERVATIONS = 200
+MOST_OBSERVATIONS = 40
 MOST_SADDLES = 200
 MOST_BYTES = 32 * 2**20
 # A saddle is three points and a mode, and a point is a geometry and a gradient.

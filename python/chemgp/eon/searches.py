@@ -20,6 +20,8 @@ from .surface import Point, Surface
 _WIDEST_CAPTURE = 0.1
 # The cosine above which direction.dat is the displacement itself, and not the mode of a recycled saddle.
 _PARALLEL = 0.99
+# A surrogate of the whole way may not resolve a tight threshold, where one of the last stretch alone does.
+_MOST_FRESH_STARTS = 3
 _STATUS_OF_STOP = {
     "max_calls": SearchStatus.MAX_ITERATIONS,
     "energy_ceiling": SearchStatus.HIGH_ENERGY,
@@ -63,8 +65,9 @@ class Searcher:
 
     def descend(self, x: Array, minima: Sequence[Point] = ()) -> Descent:
         """Ends early at one of `minima`, once it has come near enough to count as that."""
-        search = Search.minimum(self._model, x)
-        reached = self._run(search, self._settings.minimum, lambda point: self._match(point, minima) is not None)
+        search, reached = self._run(
+            Search.minimum(self._model, x), self._settings.minimum, lambda point: self._match(point, minima) is not None
+        )
         point = reached or self._result(search)
         if point and (reached or search.converged) and (index := self._match(point, minima)) is not None:
             return Descent(minima[index], True)
@@ -76,13 +79,12 @@ class Searcher:
         push = self._surface.shift(reactant.x, guess) * self._surface.is_free
         mode = _unit(push if direction is None else direction)
         try:
-            search = self._start_climb(reactant, guess, push, direction)
-            reached = self._run(
-                search,
+            search, reached = self._run(
+                self._start_climb(reactant, guess, push, direction),
                 self._settings.saddle,
                 lambda point: self._is_nonlocal(guess, point.x) or self._match(point, known) is not None,
             )
-        except (InvalidArgumentError, NumericalError) as error:
+        except (InvalidArgumentError, NumericalError, WrongStateError) as error:
             # A random displacement can put two atoms in one place, which is one bad search among many.
             print(error)
             return Climb(SearchStatus.OPTIMIZER_ERROR, Saddle(reactant, mode, 0.0))
@@ -108,12 +110,26 @@ class Searcher:
             return Search.saddle_from_minimum(self._model, reactant.x, push, max_energy=ceiling)
         return Search.saddle(self._model, guess, direction, max_energy=ceiling)
 
-    def _run(self, search: Search, limits: Limits, is_end: Callable[[Point], bool]) -> Point | None:
-        """Returns the point at which `is_end` cut the search short, if it did."""
-        settings, reached = self._settings, None
+    def _run(self, search: Search, limits: Limits, is_end: Callable[[Point], bool]) -> tuple[Search, Point | None]:
+        """Returns the search that ended the work, and the point at which `is_end` cut it short, if it did."""
         # The start is no iteration.
-        calls = int(max(min(limits.iterations + 1, settings.max_force_calls - self._surface.calls), 0))
-        search.set(tolerance=limits.force, norm=settings.norm, max_step=settings.max_move, max_calls=calls)
+        last_call = min(self._surface.calls + limits.iterations + 1, self._settings.max_force_calls)
+        reached = self._drive(search, limits.force, last_call, is_end)
+        self._learn_from(search)
+        for _ in range(_MOST_FRESH_STARTS):
+            if search.stop != "stalled" or (point := self._result(search)) is None:
+                break
+            print("starting afresh from there")
+            model = self._surface.empty_model()
+            model.add_obs(*point)
+            is_climb = search.get("task") == "saddle"
+            search = Search.saddle(model, point.x, search.mode) if is_climb else Search.minimum(model, point.x)
+            reached = self._drive(search, limits.force, last_call, is_end)
+        return search, reached
+
+    def _drive(self, search: Search, force: float, last_call: float, is_end: Callable[[Point], bool]) -> Point | None:
+        settings, reached, calls = self._settings, None, int(max(last_call - self._surface.calls, 0))
+        search.set(tolerance=force, norm=settings.norm, max_step=settings.max_move, max_calls=calls)
         while reached is None and (x := search.ask()) is not None:
             try:
                 point = self._surface.evaluate(x.reshape(-1, 3))
@@ -127,7 +143,6 @@ class Searcher:
             reached = point if is_end(point) else None
         if search.advice:
             print(search.advice)
-        self._learn_from(search)
         return reached
 
     def _learn_from(self, search: Search) -> None:

@@ -15,6 +15,10 @@ from ..model import Model
 from .outcomes import Refusal
 from .text import read_text
 
+# The observations that a search fits at once. Shared ones would always fill the default of 50, at several times the
+# own time and for no fewer calls.
+_WORKING_SET = 24
+
 
 class Point(NamedTuple):
     """A true evaluation. Arrays have a row per atom."""
@@ -66,7 +70,8 @@ class Surface:
         return matter
 
     def empty_model(self) -> Model:
-        return Model(self.numbers, cell=self.cell if self._template.periodic else None, fixed=~self.is_free)
+        cell = self.cell if self._template.periodic else None
+        return Model(self.numbers, cell=cell, fixed=~self.is_free, max_gp_points=_WORKING_SET)
 
     def evaluate(self, x: Array) -> Point:
         matter = self.matter_at(x)
