@@ -177,7 +177,8 @@ def _check_for_pyeonclient(config: _Config) -> None:
     """It would take a default in place of a value that it cannot read."""
     if config.switch("Surrogate", "use_surrogate", False):
         raise Refusal("[Surrogate] use_surrogate = true is not supported; this client has a surrogate of its own")
-    config.choice("Potential", "potential", "lj", [name.lower() for name in _potential_names()])
+    if not config.choice("Potential", "potential", "", [name.lower() for name in _potential_names()]):
+        raise Refusal("[Potential] potential is missing from config.ini")
     config.switch("Main", "remove_net_force", True)
     config.number("Main", "temperature", 300.0, may_be_zero=True)
     config.number("Main", "finite_difference", 0.01)

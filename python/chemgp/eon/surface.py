@@ -18,6 +18,10 @@ from .text import read_text
 # The observations that a search fits at once. Shared ones would always fill the default of 50, at several times the
 # own time and for no fewer calls.
 _WORKING_SET = 24
+# In Å: atoms with this much vacuum along every axis are a cluster.
+_VACUUM = 6.0
+# Some of eOn's potentials throw what Python can only call a SystemError.
+_POTENTIAL_ERRORS = (RuntimeError, ValueError, IndexError, SystemError)
 
 
 class Point(NamedTuple):
@@ -28,27 +32,42 @@ class Point(NamedTuple):
     gradient: Array
 
 
+def _cluster(x: Array, cell: Array) -> Array | None:
+    """The atoms in one piece, however the box cuts them; None if they reach their images along any axis."""
+    reciprocal = np.linalg.inv(cell)
+    fractions = x @ reciprocal
+    rising = np.sort(fractions % 1, axis=0)
+    gaps = np.diff(rising, axis=0, append=rising[:1] + 1)
+    if (gaps.max(axis=0) / np.linalg.norm(reciprocal, axis=0)).min() < _VACUUM:
+        return None
+    middle_of_vacuum = (rising + gaps / 2)[gaps.argmax(axis=0), range(3)]
+    return np.array(x - np.floor(fractions - middle_of_vacuum + 1) @ cell)
+
+
 class Surface:
     def __init__(self, structure: Path, parameters: Any) -> None:
         self.parameters, self.name = parameters, str(parameters.potential.name)
         try:
             self.potential = pyeonclient.make_potential(parameters)
-        except (RuntimeError, ValueError) as error:
+        except _POTENTIAL_ERRORS as error:
             raise Refusal(
                 f"[Potential] potential = {self.name.lower()}: this pyeonclient cannot make it ({error})"
             ) from None
         self._template = self._read(structure)
-        self.start: Array = np.array(self._template.positions)
         self.numbers, self.masses = np.array(self._template.atomic_numbers), np.array(self._template.masses)
         self.cell: Array = np.array(self._template.cell)
         self.is_free = np.array(self._template.free_mask) > 0
-        self.calls = 0
+        self.start: Array = np.array(self._template.positions)
+        self._is_periodic, self.calls = bool(self._template.periodic), 0
+        # eOn keeps a cluster in a periodic box too, where a search would take its free rotations for soft modes.
+        if self._is_periodic and self.is_free.all() and (whole := _cluster(self.start, self.cell)) is not None:
+            self.start, self._is_periodic = whole, False
 
     def _read(self, path: Path) -> Any:
         matter = pyeonclient.Matter(self.potential, self.parameters)
         with TemporaryDirectory() as folder:
             plain = Path(folder, path.name)
-            plain.write_text(read_text(path), encoding="utf-8")
+            plain.write_text(read_text(path).rstrip() + "\n", encoding="utf-8")
             if not pyeonclient.io_ok(matter.con2matter(str(plain))):
                 raise Refusal(f"{path} is not a .con file that eOn can read")
         return matter
@@ -58,7 +77,7 @@ class Surface:
         matter = self._read(path)
         if not np.array_equal(matter.atomic_numbers, self.numbers):
             raise Refusal(f"{path} has other atoms than pos.con, or has them in another order")
-        return np.where(self.is_free, matter.positions, self.start)
+        return self.start + self.shift(self.start, np.array(matter.positions)) * self.is_free
 
     def write(self, path: Path, x: Array) -> None:
         if not pyeonclient.io_ok(self.matter_at(x).matter2con(str(path))):
@@ -70,7 +89,7 @@ class Surface:
         return matter
 
     def empty_model(self) -> Model:
-        cell = self.cell if self._template.periodic else None
+        cell = self.cell if self._is_periodic else None
         return Model(self.numbers, cell=cell, fixed=~self.is_free, max_gp_points=_WORKING_SET)
 
     def evaluate(self, x: Array) -> Point:
@@ -78,7 +97,7 @@ class Surface:
         self.calls += 1
         try:
             point = Point(x, float(matter.potential_energy), -np.array(matter.forces) * self.is_free)
-        except (RuntimeError, ValueError) as error:
+        except _POTENTIAL_ERRORS as error:
             raise EvaluationFailed(str(error)) from None
         if not (np.isfinite(point.energy) and np.isfinite(point.gradient).all()):
             raise EvaluationFailed("the energy or a force is not finite")
@@ -94,7 +113,11 @@ class Surface:
 
     def is_same(self, first: Array, second: Array) -> bool:
         """By [Structure Comparison]."""
-        return bool(pyeonclient.structures_equal(self.matter_at(first), self.matter_at(second)))
+        pair = [pyeonclient.Matter(self._template) for _ in range(2)]
+        for matter, x in zip(pair, (first, second), strict=True):
+            # A cluster that is wrapped into its box cannot be turned.
+            matter.periodic, matter.positions = self._is_periodic, np.ascontiguousarray(x)
+        return bool(pyeonclient.structures_equal(*pair))
 
     def prefactors(self, reactant: Array, saddle: Array, product: Array) -> tuple[float, float] | None:
         """Forward and back, by [Prefactor] and [Hessian]. None if a Hessian failed or is of the wrong order."""
@@ -103,7 +126,7 @@ class Surface:
             forward, back = pyeonclient.get_prefactors(
                 self.parameters, *map(self.matter_at, (reactant, saddle, product))
             )
-        except (RuntimeError, ValueError):
+        except _POTENTIAL_ERRORS:
             return None
         finally:
             self.calls += self.potential.force_call_counter - before
