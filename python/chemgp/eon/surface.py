@@ -77,7 +77,8 @@ class Surface:
         matter = self._read(path)
         if not np.array_equal(matter.atomic_numbers, self.numbers):
             raise Refusal(f"{path} has other atoms than pos.con, or has them in another order")
-        return self.start + self.shift(self.start, np.array(matter.positions)) * self.is_free
+        x = np.array(matter.positions)
+        return np.where(self.is_free, x if self._is_periodic else self.start + self.shift(self.start, x), self.start)
 
     def write(self, path: Path, x: Array) -> None:
         if not pyeonclient.io_ok(self.matter_at(x).matter2con(str(path))):
