@@ -27,7 +27,9 @@ def install(folder: Path) -> None:
     pip = [str(folder / "bin" / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     # No cache, where a wheel without the client could later be taken for the real one.
     options = ["--no-build-isolation", "--no-cache-dir", "--only-binary=:all:", "--no-binary=eon-akmc"]
-    subprocess.run([*pip, *options, REQUIREMENT], env={**os.environ, "PYTHONPATH": str(TOOLS / "fetch_eon_backend")}, check=True)
+    subprocess.run(
+        [*pip, *options, REQUIREMENT], env={**os.environ, "PYTHONPATH": str(TOOLS / "fetch_eon_backend")}, check=True
+    )
     stamp.write_text(REQUIREMENT)
 
 
