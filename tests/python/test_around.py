@@ -354,3 +354,12 @@ def test_a_resumed_process_leaves_the_atoms_at_its_minimum(tmp_path):
     last = [atoms.copy() for _ in zip(range(4), steps, strict=False)][-1]
     last.calc = atoms.calc
     assert ProcessSearch(last, logfile=None, **given).run(0.01) and last.positions == pytest.approx(minimum)
+
+
+def test_vibrations_keep_their_centre_when_the_calculator_changes():
+    atoms = converged(Minimize, adatom(0, "Cu")).atoms
+    centre, vibrations = atoms.get_positions(), Vibrations(atoms, [8], logfile=None)
+    for step, _ in enumerate(vibrations.irun()):
+        if step in (1, 3):
+            atoms.calc = EMT(asap_cutoff=step == 1)
+    assert vibrations.converged() and atoms.positions == pytest.approx(centre, abs=1e-9)

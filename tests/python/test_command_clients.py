@@ -154,8 +154,8 @@ def test_the_same_command_goes_on_after_a_kill(name, how, job, at):
     assert first.returncode == (-9 if how == signal.SIGKILL else 143) and not summary(job)["converged"]
     wait_until(lambda: not is_alive(taken()[0]) and not Path(f"/tmp/ipi_{name}").exists())
     assert main(arguments) == 0
-    # Besides the call that was cut off, a job of several searches repeats one to know its client again.
-    assert len(taken()) == directly(job, "guess.xyz")["calls"] + 1 + (job == "reaction")
+    # One call was cut off, and one is repeated to know the client again.
+    assert len(taken()) == directly(job, "guess.xyz")["calls"] + 2
 
 
 @pytest.mark.parametrize("job", ["minimum", "vibrations"])
@@ -165,6 +165,14 @@ def test_a_finished_job_notices_another_potential(name, job):
     assert main([job, "a.xyz", *served(name)]) == 0 and summary(job)["calls_in_this_run"] == 1
     assert main([job, "a.xyz", *served(name, "--scale", 2)]) == 0
     assert summary(job)["energy"] == pytest.approx(2 * before["energy"], abs=1e-3)
+
+
+@pytest.mark.parametrize(("job", "key"), [(["band", "a.xyz", "b.xyz"], "barrier"), (["vibrations", "a.xyz"], "energy")])
+def test_a_resumed_job_notices_a_slightly_other_potential(name, job, key):
+    assert main([*job, "--steps", "4", *served(name, "--scale", 1.01)]) == 1
+    assert main([*job, *served(name)]) == 0
+    found, expected = summary(job[0]), directly(*job)
+    assert found[key] == pytest.approx(expected[key], abs=1e-6) and found["calls"] == expected["calls"]
 
 
 def test_a_live_socket_is_left_alone_and_a_dead_one_replaced(name, capsys):
@@ -180,9 +188,10 @@ def test_a_live_socket_is_left_alone_and_a_dead_one_replaced(name, capsys):
 
 def test_no_shell_reads_a_file_name_and_clients_get_their_folders(name):
     os.rename("a.xyz", odd := "a $(touch b); 'c'.xyz")
-    command = shlex.join([*CLIENT, odd, "{socket}"])
+    Path("job.lmp").write_text("read_data b.xyz\n")
+    command = shlex.join([*CLIENT, odd, "{socket}"]) + " <job.lmp"
     assert main(["minimum", odd, "--run", command, "--directory", "run{client}"]) == 0
-    assert Path("run1/calls.txt").exists() and not list(Path().glob("**/b"))
+    assert Path("run1/calls.txt").exists() and Path("run1/b.xyz").exists() and not list(Path().glob("**/b"))
 
 
 @pytest.mark.parametrize(
@@ -191,10 +200,17 @@ def test_no_shell_reads_a_file_name_and_clients_get_their_folders(name):
         ("pw.x -in", "&system\n ecutwfc=10 ! nosym=.true.\n/\n", "needs nosym"),
         ("mpirun -np 2 pw.x -in", "&SYSTEM nosym=.T.\n/\nATOMIC_POSITIONS\n" + "Al 0 0 0\n" * 13, "12 is Al, not Au"),
         ("nwchem", "geometry nocenter noautoz\n Au 0 0 0\nend\n socket unix x\n", "needs noautosym"),
+        (
+            "pw.x -in",
+            "&system nosym=t\n/\nATOMIC_POSITIONS\n" + "Al 0 0 0\n" * 12 + "Au 0 0 0 1 0 1\n",
+            "fixes atom 12",
+        ),
+        ("nwchem", "geometry nocenter noautoz noautosym\n load one.xyz\nend\n socket unix x\n", "one.xyz: has 1 atoms"),
         ("cp2k.psmp -i", "&FORCE_EVAL\n &COORD\n Au 0 0 0\n &END\n", "has 1 atoms, but the geometry has 13"),
     ],
 )
 def test_an_input_that_would_give_wrong_forces_is_refused(name, capsys, program, text, cause):
     Path("job.txt").write_text(text)
+    Path("one.xyz").write_text("1\n\nAu 0 0 0\n")
     assert main(["minimum", "a.xyz", "--socket", name, "--run", f"{program} job.txt"]) == 2
     assert cause in capsys.readouterr().err and not list(Path().glob("**/*.log"))

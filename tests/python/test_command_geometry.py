@@ -102,3 +102,25 @@ def test_a_wrong_file_names_its_line(tmp_path, name, old, new, cause):
     (tmp_path / name).write_text(FILES[name].replace(old, new, 1))
     with pytest.raises(BadInput, match=cause):
         read_frames(str(tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("2\n\nO 8.0 0 0 0\nH 1.0 0 0 1\n", "no nuclear charge"),
+        ("1\nO 0 0 0 # oxygen\nH 0 0 1\n", "counts 1 atoms, but 2"),
+        ("1\nO 0,0 0,0 0,0\nH 0 0 1\n", "decimals with a point"),
+        ("1\n\nO 0 0 0 F F F\n", "cannot fix an atom"),
+        ("1\n\nHO1 0 0 0\n", "must name an element"),
+    ],
+)
+def test_an_ambiguous_xyz_file_is_refused(tmp_path, text, cause):
+    (tmp_path / "a.xyz").write_text(text)
+    with pytest.raises(BadInput, match=cause):
+        read_frames(str(tmp_path / "a.xyz"))
+
+
+@pytest.mark.parametrize("comment", ["water (charge=-1) mult=3", "Charge: -1, multiplicity: 3"])
+def test_a_comment_states_charge_and_spin(tmp_path, comment):
+    (tmp_path / "a.xyz").write_text(f"1\n{comment}\nN 0 0 0\n")
+    assert read_frames(str(tmp_path / "a.xyz"))[0].info == {"charge": -1, "multiplicity": 3}

@@ -107,6 +107,13 @@ def test_another_geometry_or_setting_is_another_job():
     assert done("minimum a.xyz")["calls_in_this_run"] == 0 < done("minimum a.xyz --fmax 1d-4")["calls_in_this_run"]
 
 
+def test_no_result_of_another_job_stays_and_no_input_is_overwritten():
+    done("band a.xyz b.xyz -o out.xyz"), done("minimum a.xyz -o out.xyz")
+    assert not Path("out-saddle.xyz").exists()
+    Path("a.xyz").rename("out-reactant.xyz")
+    assert main(["reaction", "out-reactant.xyz", "b.xyz", "--calculator", "emt", "-o", "out.xyz"]) == 2
+
+
 def test_fixed_and_held_atoms():
     done("minimum a.xyz --fix 8-9 --hold 10,12=2.9")
     found = ase.io.read("minimum.xyz")
@@ -146,6 +153,7 @@ def test_charge_and_spin_reach_the_calculator(comment, flags):
         ("minimum a.xyz --calculator emt --option kappa=1", "kappa has no effect"),
         ("reaction a.xyz --calculator emt --option kapa=1", "kapa"),
         ("minimum a.xyz --calculator emt --cell 1 2", "--cell: must be"),
+        ("minimum a.xyz --calculator emt --set cutof=1", "has no parameter cutof"),
         ("band a.xyz --calculator emt", "needs at least its two ends"),
         ("band a.xyz pair.xyz --calculator emt", "the same atoms"),
     ],

@@ -456,7 +456,10 @@ class Driver(Reporter):
         self._log(f"earlier observations belong to {change}; starting without them")
         self._record = Record()
         previous = None if has_moved or self.search.calls == 0 else self.search
+        started_at = self._started_at
         self._adopt(self._start(emptied(self._given_model, self._template()), previous), is_doubted=False)
+        if previous is not None:
+            self._started_at = started_at
 
     def _adopt(self, search: Search, is_doubted: bool, is_loaded: bool = False) -> None:
         assert isinstance(search, DrivenSearch)

@@ -34,7 +34,7 @@ class Vibrations(OneGeometry):
         return super()._default_steps() + 3 * len(self.atoms)
 
     def _start(self, model: Model, previous: Search | None) -> Search:
-        centre = self.atoms.positions if previous is None else previous.x
+        centre = self.atoms.positions if previous is None else self._started_at
         return DrivenSearch.vibrations(model, centre, self.indices)
 
     def _rests_on_inheritance(self) -> bool:

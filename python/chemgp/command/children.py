@@ -5,11 +5,13 @@ from __future__ import annotations
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from . import reaper
+from .inputs import included_names
 from .outcomes import NoForces
 
 _TAIL_LINES, _TAIL_BYTES = 25, 8000
@@ -24,18 +26,24 @@ class Launch:
     log: Path
     standard_input: Path | None = None
 
-    def inputs(self) -> list[Path]:
-        """The files that the command names, as seen from here."""
-        named = [Path(word) for word in self.words[1:]] + ([self.standard_input] if self.standard_input else [])
-        found = (next(filter(_is_file, (path, self.directory / path)), None) for path in named)
+    def _files(self, words: Iterable[str]) -> list[Path]:
+        found = (next(filter(_is_file, (Path(word), self.directory / word)), None) for word in words)
         return [path for path in found if path]
 
+    def inputs(self) -> list[Path]:
+        """The files that the command names, as seen from here."""
+        return self._files([*self.words[1:], *([str(self.standard_input)] if self.standard_input else [])])
+
+    def included(self) -> list[Path]:
+        """The files that those read, as far as their keywords show."""
+        return self._files(name for path in self.inputs() for name in included_names(path))
+
     def prepare(self) -> None:
-        """A folder of the client's own gets copies of the files that the command names."""
+        """A folder of the client's own gets copies of these files."""
         if self.directory.resolve() == Path.cwd():
             return
         self.directory.mkdir(parents=True, exist_ok=True)
-        for path in self.inputs():
+        for path in self.inputs() + self.included():
             if not (path.is_absolute() or ".." in path.parts or path.is_relative_to(self.directory)):
                 (self.directory / path).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, self.directory / path)

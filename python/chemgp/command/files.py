@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import fcntl
 import json
+import re
 import shutil
 import tempfile
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,8 @@ from ase.io.trajectory import Trajectory
 
 from .geometry import format_of, split_frames
 from .outcomes import BadInput
+
+_BESIDE = r"(-(saddle|reactant|product|top|path))?(-\d{3,})?"
 
 
 def _stem_of(output: Path) -> Path:
@@ -38,7 +42,7 @@ class Files:
                 raise BadInput(f"--output: {self.output} is a folder")
             self.summary, self.plot, self.folder = map(self._beside, (".json", ".png", ".chemgp"))
             self.trajectory = self._beside("-calls.traj" if self.output.suffix == ".traj" else ".traj")
-            if not (taken := inputs & {path.resolve() for path in (self.output, self.summary, self.trajectory)}):
+            if not (taken := set(filter(self._could_write, inputs))):
                 break
         else:
             raise BadInput(f"--output: would overwrite the input {taken.pop().name}, which a resumed run needs")
@@ -50,6 +54,25 @@ class Files:
 
     def _beside(self, ending: str) -> Path:
         return Path(f"{_stem_of(self.output)}{ending}")
+
+    def _could_write(self, path: Path) -> bool:
+        stem, suffix = _stem_of(self.output.resolve()), self.output.suffix
+        is_beside = re.fullmatch(re.escape(str(stem)) + _BESIDE + re.escape(suffix), str(path))
+        return bool(is_beside) or path in {own.resolve() for own in (self.output, self.summary, self.trajectory)}
+
+    def remove_results(self) -> None:
+        """Those of the last run, which may have been another job's."""
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            for name in json.loads(self.summary.read_text())["files"]:
+                if self._could_write((path := self.output.with_name(Path(name).name)).resolve()) or path == self.plot:
+                    path.unlink(missing_ok=True)
+
+    @staticmethod
+    def set_aside(folder: Path) -> None:
+        """Empties a job's folder into one beside it."""
+        shutil.rmtree(former := folder.with_suffix(".old"), ignore_errors=True)
+        folder.rename(former)
+        folder.mkdir()
 
     def _check_format(self, sample: Atoms) -> None:
         """Before any call is paid for."""
@@ -111,8 +134,11 @@ class Files:
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(6, 4), layout="constrained")
-        draw(figure.subplots())
-        figure.savefig(self.plot, dpi=100)
+        # It warns of a logarithmic axis that has nothing to show.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            draw(figure.subplots())
+            figure.savefig(self.plot, dpi=100)
         self.written.append(self.plot)
 
     def write_summary(self, summary: dict[str, Any]) -> None:

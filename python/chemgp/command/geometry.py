@@ -52,6 +52,8 @@ def _parse(path: Path, kind: str) -> list[Atoms]:
     text = plain_numbers(decoded(path.read_bytes()))
     if not text.strip():
         raise ValueError("is empty")
+    if kind == "lammps-data" and not re.search(r"(?m)^ *Masses\b", text):
+        raise ValueError("has no Masses section, from which the elements are told")
     if kind in TIDIERS:
         return list(ase.io.read(io.StringIO("\n".join(TIDIERS[kind](text)) + "\n"), ":", kind))
     # Some of ASE's other readers want a real file.

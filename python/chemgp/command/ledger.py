@@ -14,7 +14,9 @@ from ase.calculators.calculator import CalculationFailed
 
 from .._library import Array
 from ..ase import BatchCalculator
+from ..ase.evaluation import copy_at
 from .ipi import Answer
+from .outcomes import NoForces
 from .source import Outcome, Source
 
 # In Å: geometries come back from a checkpoint to rounding.
@@ -57,10 +59,7 @@ def _agree(first: Answer, second: Answer) -> bool:
 
 
 class Ledger(BatchCalculator):
-    """Answers from its file where that is known to hold for the present source, and asks the source otherwise.
-
-    The calls of an earlier run hold if the source has the same fingerprint, or once it has repeated one of them.
-    """
+    """Answers from its file where it can, and asks the source otherwise."""
 
     implemented_properties = ["energy", "forces"]
 
@@ -68,14 +67,28 @@ class Ledger(BatchCalculator):
         super().__init__()
         self.workers, self.calls, self.new_calls = source.workers, list(_read(path)), 0
         self._path, self._source, self._on_call = path, source, on_call
-        self._known: dict[bytes, Answer] = {}
-        self._doubted: dict[bytes, Call] = {}
+        self._known = {_key(call.positions): call.answer for call in self.calls}
         self._failed: dict[bytes, CalculationFailed] = {}
-        for call in self.calls:
-            if source.fingerprint is not None and call.fingerprint == source.fingerprint:
-                self._known[_key(call.positions)] = call.answer
-            else:
-                self._doubted[_key(call.positions)] = call
+
+    @property
+    def is_in_doubt(self) -> bool:
+        fingerprint = self._source.fingerprint
+        return bool(self.calls) and (fingerprint is None or fingerprint != self.calls[-1].fingerprint)
+
+    def holds_for_source(self, like: Atoms) -> bool:
+        """Repeats the last call. If it differs, all are forgotten."""
+        last = self.calls[-1]
+        [(_, outcome)] = self._source.compute([copy_at(like, last.positions, None)])
+        self.new_calls += 1
+        if not isinstance(outcome, Answer):
+            raise NoForces(f"a geometry that an earlier run computed now fails: {self._source.trouble}")
+        if is_same := _agree(last.answer, outcome):
+            self.calls[-1] = last._replace(fingerprint=self._source.fingerprint)
+            (renewed := self._path.with_suffix(".new")).write_text("".join(map(_line, self.calls)))
+            renewed.replace(self._path)
+        else:
+            self.calls, self._known = [], {}
+        return is_same
 
     def calculation_required(self, atoms: Atoms, properties: Sequence[str]) -> bool:
         return _key(atoms.positions) not in self._known
@@ -103,8 +116,6 @@ class Ledger(BatchCalculator):
         if not isinstance(outcome, Answer):
             self._failed[key] = outcome
             return
-        if earlier := self._doubted.get(key):
-            self._resolve_doubt(is_same=_agree(earlier.answer, outcome))
         call = Call(positions, outcome, self._source.fingerprint)
         with open(self._path, "a") as file:
             file.write(_line(call))
@@ -113,13 +124,3 @@ class Ledger(BatchCalculator):
         self._known[key] = outcome
         self.calls.append(call)
         self._on_call(call)
-
-    def _resolve_doubt(self, is_same: bool) -> None:
-        """Calls of another potential are struck out, so that no later run can take them for its own."""
-        if is_same:
-            self._known |= {key: call.answer for key, call in self._doubted.items()}
-        else:
-            self.calls = [call for call in self.calls if _key(call.positions) not in self._doubted]
-            (fresh := self._path.with_suffix(".new")).write_text("".join(map(_line, self.calls)))
-            fresh.replace(self._path)
-        self._doubted = {}

@@ -59,6 +59,9 @@ def make_calculator(name: str, settings: dict[str, Any], atoms: Atoms) -> Any:
         calculator = factory(**{**defaults, **settings, **electrons})
     except Exception as error:
         raise BadInput(f"--calculator: cannot make {name} ({type(error).__name__}: {error})") from None
+    known = getattr(calculator, "default_parameters", {})
+    if name.lower() in (*_TBLITE, "emt") and (unknown := [each for each in settings if each not in known]):
+        raise BadInput(f"--set: {name} has no parameter {unknown[0]}; it has {', '.join(known)}")
     if not hasattr(calculator, "get_forces"):
         raise BadInput(f"--calculator: {name} makes a {type(calculator).__name__}, which is no ASE calculator")
     return calculator

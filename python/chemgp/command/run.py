@@ -7,6 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from ase import Atoms
@@ -29,6 +30,8 @@ from .stages import Stages
 # What a terminal or a queue sends.
 _ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU
 _SHELL_SIGNAL_OFFSET = 128
+# In eV/Å: the loosest force at which a search is commonly stopped.
+_STATIONARY = 0.05
 _UNITS = {"barrier": "eV", "energy": "eV", "force": "eV/Å", "curvature": "eV/Å²", "prefactor": "/s", "rate": "/s"}
 _UNITS |= {"temperature": "K", "order": "imaginary frequencies", "pushes": ""}
 
@@ -104,20 +107,30 @@ class _Run:
                 folder / "calls.jsonl", source, lambda call: files.write_trajectory([self._frame(call)], "a")
             )
             stages = Stages(arguments, folder, ledger, self.template)
-            if ledger.calls:
-                print(f"chemgp: going on from the {len(ledger.calls)} calls in {files.folder}", flush=True)
-            files.write_trajectory(list(map(self._frame, ledger.calls)), "w")
-            # A kill must not leave an earlier run's verdict standing.
+            files.remove_results()
             self._summarise(ledger, "running", "")
+            self._go_on(ledger, folder)
+            files.write_trajectory(list(map(self._frame, ledger.calls)), "w")
             try:
                 self._search(stages)
-            except Signalled:
+            except (Signalled, BrokenPipeError):
                 self._summarise(ledger, "interrupted", "run the same command to go on")
                 raise
             except (NoForces, ChemGPError) as error:
                 self._summarise(ledger, "error", str(error))
                 raise
             return self._finish(stages, ledger, source)
+
+    def _go_on(self, ledger: Ledger, folder: Path) -> None:
+        if ledger.is_in_doubt and self.arguments.steps == 0:
+            raise BadInput("--steps: must allow the one call that shows the forces to be the same as in the last run")
+        if ledger.is_in_doubt:
+            print("chemgp: repeating the last call, to see that the forces are the same", flush=True)
+            if not ledger.holds_for_source(self.template):
+                print("chemgp: they are not; starting anew", flush=True)
+                self.files.set_aside(folder)
+        if ledger.calls:
+            print(f"chemgp: going on from the {len(ledger.calls)} calls in {self.files.folder}", flush=True)
 
     def _search(self, stages: Stages) -> None:
         try:
@@ -155,6 +168,8 @@ class _Run:
             files.trajectory,
             files.summary,
         )
+        if self.arguments.job == "vibrations" and report.results.get("force", 0) > _STATIONARY:
+            print("chemgp: warning: this is no stationary point, so these are no true frequencies", file=sys.stderr)
         if report.converged:
             return Exit.CONVERGED
         print(f"chemgp: not converged ({stop}): {advice}", file=sys.stderr)
@@ -173,6 +188,8 @@ def run(arguments: Namespace) -> int:
         name = signal.Signals(signalled.number).name
         print(f"chemgp: stopped by {name}; run the same command to go on", file=sys.stderr)
         return _SHELL_SIGNAL_OFFSET + signalled.number
+    except BrokenPipeError:
+        return _SHELL_SIGNAL_OFFSET + signal.SIGPIPE
     except (BadInput, ChemGPError, NoForces, OSError) as error:
         print(f"chemgp: {error}", file=sys.stderr)
         return Exit.NO_FORCES if isinstance(error, NoForces) else Exit.BAD_INPUT

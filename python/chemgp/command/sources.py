@@ -6,6 +6,7 @@ import hashlib
 import os
 import re
 import shlex
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -77,6 +78,8 @@ def _launch(arguments: Namespace, values: dict[str, object], folder: Path) -> La
         return re.sub(r"\{(\w+)\}", lambda mark: str(values.get(mark[1], mark[0])), word)
 
     words, standard_input = list(map(filled, _words(arguments.run))), None
+    if re.fullmatch(r"<\S+", words[-1]) and arguments.run.rstrip().endswith(_words(arguments.run)[-1]):
+        words[-1:] = ["<", words[-1][1:]]
     if words[-2:-1] == ["<"]:
         words, standard_input = words[:-2], Path(words[-1])
     if not words:
@@ -89,6 +92,9 @@ def _clients(arguments: Namespace, atoms: Atoms, folder: Path) -> Clients:
     name = None if arguments.port else arguments.socket or f"chemgp_{os.getpid()}"
     charge, workers = atoms.info.get("charge", 0), arguments.clients or 1
     multiplicity = atoms.info.get("multiplicity", 1 + (int(atoms.numbers.sum()) - charge) % 2)
+    if (charge or multiplicity > 2) and not re.search(r"\{(charge|multiplicity)\}", arguments.run or ""):
+        cause = f"the geometry states charge {charge} and multiplicity {multiplicity}, which the protocol cannot send"
+        print(f"chemgp: warning: {cause}; the client's own input must have them", file=sys.stderr)
     values = {"socket": name, "port": arguments.port, "charge": charge, "multiplicity": multiplicity}
     numbers = range(1, workers + 1) if arguments.run is not None else []
     launches = [_launch(arguments, {**values, "client": number}, folder) for number in numbers]
@@ -100,7 +106,8 @@ def _clients(arguments: Namespace, atoms: Atoms, folder: Path) -> Clients:
         raise BadInput(
             f"--clients: copies of {code} would overwrite each other's files; add --directory 'run{{client}}'"
         )
-    contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in inputs]
+    watched = inputs + launches[0].included() if launches else []
+    contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in watched]
     clients = Clients(
         Listener(name, arguments.host, arguments.port),
         launches,
@@ -109,7 +116,7 @@ def _clients(arguments: Namespace, atoms: Atoms, folder: Path) -> Clients:
         connect_timeout=arguments.connect_timeout or (_TO_START if launches else _TO_COME),
         call_timeout=arguments.call_timeout,
     )
-    # A wrapper script, or a file that the input includes, can change unseen; so only a known code's input vouches.
+    # A wrapper script can change unseen, so only a known code's input vouches.
     if code and inputs:
         clients.fingerprint = digest([arguments.run, contents])
     return clients

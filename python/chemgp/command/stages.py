@@ -44,7 +44,7 @@ class Stages:
             except InvalidArgumentError as error:
                 # An option of one stage need not suit the others.
                 if not (self.arguments.job == "reaction" and "has no effect" in str(error)):
-                    raise
+                    raise InvalidArgumentError(f"--option {option}: {error}") from None
         made: AnyDriver = self.last
         return made
 

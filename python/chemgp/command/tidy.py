@@ -12,6 +12,10 @@ from .text import is_number
 
 _XYZ_KEYS = {"lattice": "Lattice", "properties": "Properties", "pbc": "pbc"}
 _XYZ_KEYS |= {name: name for name in ("charge", "multiplicity", "uhf")}
+_XYZ_KEYS |= {"mult": "multiplicity", "chrg": "charge"}
+# A colon counts only before a whole number, which a time or a sentence has not.
+_KEY = r"(?<!\w)(\w+) ?(?:=|:(?= ?[+-]?\d+(?![\d.:]))) ?"
+_VALUE = r"""("[^"]*"|'[^']*'|\[\[.*?\]\]|\[.*?\]|\S+)"""
 
 
 class Line(NamedTuple):
@@ -49,6 +53,9 @@ def _element(word: str) -> str | None:
     if word.isdecimal():
         return str(chemical_symbols[int(word)]) if 0 < int(word) < len(chemical_symbols) else None
     match = re.fullmatch(r"([A-Za-z]{1,2})(\d*|[_/]\S*)", word)
+    # HO1 is a hydrogen on an oxygen far more often than holmium.
+    if match and len(match[1]) == 2 and match[1].isupper() and match[1][0] in "HCNO" and match[2].isdecimal():
+        return "Cl" if match[1] == "CL" else None
     return match[1].capitalize() if match and atomic_numbers.get(match[1].capitalize()) else None
 
 
@@ -62,14 +69,15 @@ def _flag(word: str) -> str:
     return word.strip(".")[0].upper() if word.strip(".").lower() in ("t", "f", "true", "false") else word
 
 
-def _is_atom(line: Line) -> bool:
-    return line.has_numbers(3, start=1) and _element(line.words[0]) is not None
+def _looks_like_atom(line: Line) -> bool:
+    numbers = [word for word in line.words[1:4] if is_number(word.replace(",", ".").rstrip(".;"))]
+    return len(numbers) == 3 and re.fullmatch(r"[A-Za-z]{0,2}\d*(_\S*)?", line.words[0]) is not None
 
 
 def _xyz_comment(comment: Line) -> str:
     """Only the keys that matter here; free text can break ASE's parser."""
-    pairs = re.findall(r"""(?<!\S)(\w+) ?= ?("[^"]*"|'[^']*'|\[\[.*?\]\]|\[.*?\]|\S+)""", _straight(str(comment)))
-    kept = {_XYZ_KEYS[key.lower()]: value.rstrip(",;") for key, value in pairs if key.lower() in _XYZ_KEYS}
+    pairs = re.findall(_KEY + _VALUE, _straight(str(comment)))
+    kept = {_XYZ_KEYS[key.lower()]: value.rstrip(",;)") for key, value in pairs if key.lower() in _XYZ_KEYS}
     if "Lattice" in kept and sum(map(is_number, re.split(r"""[\s,"'\[\]]+""", kept["Lattice"]))) != 9:
         raise comment.wrong('must have nine numbers in Lattice="…"')
     if "Properties" in kept:
@@ -83,9 +91,19 @@ def _straight(text: str) -> str:
     return re.sub("[“”]", '"', text)
 
 
+def _check_extra_columns(line: Line) -> None:
+    """Charges or forces after the place are common, and harmless."""
+    extra, element = _uncommented(line)[4:], _element(line.words[0])
+    if "F" in map(_flag, extra):
+        raise line.wrong("cannot fix an atom without a move_mask in the comment's Properties (or use --fix)")
+    if len(extra) == 1 and is_number(extra[0]) and float(line.words[1]) == atomic_numbers.get(element):
+        raise line.wrong("must have the coordinates right after the element, with no nuclear charge between")
+
+
 def _xyz_frame(count: Line, rest: list[Line]) -> list[str]:
     size, body = int(count.words[0]), [line for line in rest if line.words]
-    has_comment = bool(body) and (not _is_atom(body[0]) or (len(body) == size + 1 and _is_prose(body[0])))
+    is_missing = bool(body) and _looks_like_atom(body[0]) and not (len(body) == size + 1 and _is_prose(body[0]))
+    has_comment = bool(body) and not is_missing
     comment = _xyz_comment(body[0]) if has_comment else ""
     atoms = [line for line in body[has_comment:] if not line.words[0].startswith("#")]
     # Other columns than a symbol and a place are ASE's to read.
@@ -93,6 +111,8 @@ def _xyz_frame(count: Line, rest: list[Line]) -> list[str]:
     for line in atoms[:size] if is_usual else []:
         if not line.has_numbers(3, start=1):
             raise line.wrong("must have an element and three coordinates")
+        if "Properties=" not in comment:
+            _check_extra_columns(line)
     vectors = [line for line in atoms if line.words[0].upper().startswith("VEC")]
     if len(atoms) - len(vectors) != size:
         raise ValueError(f"line {count.number}: counts {size} atoms, but {len(atoms) - len(vectors)} lines follow")
@@ -101,7 +121,7 @@ def _xyz_frame(count: Line, rest: list[Line]) -> list[str]:
 
 
 def _is_prose(line: Line) -> bool:
-    return not all(map(is_number, line.words[1:]))
+    return any(word.isalpha() and _flag(word) not in "TF" for word in _uncommented(line)[4:])
 
 
 def _xyz(text: str) -> list[str]:
