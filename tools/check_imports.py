@@ -10,7 +10,8 @@ from pathlib import Path
 SOURCE = Path(__file__).resolve().parent.parent / "src"
 # From the top. A file belongs to the longest of these that begins its path.
 LAYERS = (
-    *("ffi", "search", "search/tasks", "search/steps", "search/context", "model", "options", "solver", "prior"),
+    *("ffi", "search", "search/tasks", "search/steps", "search/recovery", "search/progress", "search/saved"),
+    *("search/context", "search/rules", "model", "options", "solver", "prior"),
     *("kernel", "features", "geometry", "format", "numerics", "units", "log", "error"),
 )
 PATH = re.compile(r"\b(crate|super)((?:::\w+)*)(?:::\{([^;]*?)\})?")

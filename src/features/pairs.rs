@@ -55,11 +55,6 @@ impl Pairs {
         Self { pairs, bond_lengths, classes, class_count: element_pairs.len(), is_scaled }
     }
 
-    /// Whether any pair joins an atom to a periodic image.
-    pub fn cross_the_cell(&self) -> bool {
-        self.pairs.iter().any(|pair| pair.shift != Vec3::zeros())
-    }
-
     /// In Å.
     pub fn distances(&self, x: &[f64]) -> Result<Vec<f64>> {
         self.pairs.iter().map(|pair| pair.measure(x).map(|(length, _)| length)).collect()

@@ -9,11 +9,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 const MAGIC: &[u8; 8] = b"CHEMGP\r\n";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 pub(super) const HEADER: usize = 24;
 const CHECKSUM: usize = 4;
 /// Deeper than any payload, and shallow enough for a small stack.
-const DEEPEST_NESTING: usize = 16;
+const DEEPEST_NESTING: usize = 24;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -38,9 +38,7 @@ pub fn blame(error: Error) -> Error {
     }
 }
 
-pub fn seal(kind: Kind, payload: &impl Serialize) -> Result<Vec<u8>> {
-    // Models have not changed, so earlier releases can still read them.
-    let version = if kind == Kind::Model { 1 } else { VERSION };
+pub fn seal(kind: Kind, version: u32, payload: &impl Serialize) -> Result<Vec<u8>> {
     let mut bytes = [&MAGIC[..], &version.to_le_bytes(), &(kind as u32).to_le_bytes(), &[0; 8]].concat();
     ciborium::into_writer(payload, &mut bytes).map_err(|error| Error::Internal(error.to_string()))?;
     let length = (bytes.len() - HEADER) as u64;

@@ -1,5 +1,4 @@
-//! A record with named fields, for a task's state. The names are written out where it is saved and loaded, so that
-//! renaming a live field cannot change a file.
+//! A task's state in versions 1 and 2: a record with named fields.
 
 use super::envelope::damaged;
 use crate::error::Result;
@@ -13,16 +12,6 @@ use serde::{Deserialize, Serialize};
 pub struct Fields(Value);
 
 impl Fields {
-    pub fn new() -> Self {
-        Self(Value::Map(Vec::new()))
-    }
-
-    pub fn with(mut self, name: &str, value: impl Serialize) -> Self {
-        let value = Value::serialized(&value).expect("numbers, text and lists of them can be encoded");
-        self.0.as_map_mut().expect("fields are written to a map").push((name.into(), value));
-        self
-    }
-
     /// For a field that an earlier version did not have.
     pub fn get_or_default<T: DeserializeOwned + Default>(&self, name: &str) -> Result<T> {
         let is_held = self.0.as_map().into_iter().flatten().any(|(key, _)| key.as_text() == Some(name));

@@ -17,6 +17,7 @@ pub enum Value {
 
 /// A model's inputs. Fits are recomputed, so the format outlives solvers.
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Model<'a> {
     /// Empty for plain coordinates.
     pub atomic_numbers: Vec<i32>,
@@ -43,6 +44,7 @@ pub struct Model<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Observation<'a> {
     pub x: Cow<'a, [f64]>,
     pub energy: Option<f64>,
@@ -53,18 +55,21 @@ pub struct Observation<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Symmetry {
     pub permutation: Vec<usize>,
     pub matrix: Vec<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Grid {
     pub bounds: Vec<f64>,
     pub points: Vec<usize>,
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Search<'a> {
     pub model: Model<'a>,
     /// The observations that are fitted, if not all.
@@ -74,6 +79,7 @@ pub struct Search<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct State {
     /// One entry, with these fields:
     ///
@@ -102,6 +108,7 @@ pub struct State {
 pub const ANSWERED: usize = u32::MAX as usize;
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Request {
     pub x: Vec<f64>,
     pub answer: Option<usize>,
@@ -138,6 +145,7 @@ pub enum Stage {
 
 /// Also a band's `confirmation`.
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Confirmation {
     pub probes: Vec<usize>,
 }

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Search<'a> {
     pub search: v1::Search<'a>,
     pub flaws: Flaws,
@@ -22,6 +23,7 @@ pub struct Search<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Guide<'a> {
     /// Of the guide's own energies and gradients.
     pub model: v1::Model<'a>,
@@ -37,6 +39,7 @@ pub struct Guide<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Constraint {
     /// One for a plane, two for a distance, three for an angle, four for a torsion.
     pub atoms: Vec<usize>,
@@ -47,6 +50,7 @@ pub struct Constraint {
 }
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Flaws {
     /// Forces on one coordinate, in eV/Å.
     pub field: f64,

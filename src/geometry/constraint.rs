@@ -8,6 +8,8 @@ use std::f64::consts::{PI, TAU};
 
 /// An angle this near 0 or 180°, in radians, has no direction to bend or twist in.
 const NEARLY_STRAIGHT: f64 = 0.01;
+/// In radians: how far from straight a scan holds an angle of 180°.
+const ALL_BUT_STRAIGHT: f64 = 1e-3;
 /// In Å or radians.
 const MET: f64 = 1e-8;
 /// In Å: the step of the finite differences for second derivatives.
@@ -77,6 +79,28 @@ impl Constraint {
         let kind =
             ["line or plane of atom", "distance of atoms", "angle of atoms", "torsion of atoms"][self.atoms.len() - 1];
         format!("the {kind} {listed} (counted from 0)")
+    }
+
+    /// The nearest value that can be held: a straight angle is held a little bent.
+    pub fn holdable(&self, value: f64) -> f64 {
+        if self.atoms.len() == 3 { value.min(PI - ALL_BUT_STRAIGHT) } else { value }
+    }
+
+    /// `x`, with the middle atom of a straight angle moved to one side, so that the angle has a direction to bend in.
+    pub fn unstraightened(system: &System, atoms: &[usize], mut x: Vec<f64>) -> Vec<f64> {
+        let Some(&[first, middle, last]) = checked_atoms("atoms", system, atoms).ok().map(|()| atoms) else { return x };
+        let [arm, other] = [first, last].map(|end| system.cell.shortest(position(&x, end) - position(&x, middle)));
+        let moving = [middle, first, last].into_iter().find(|&atom| system.is_mobile(atom));
+        if let Some(atom) = moving.filter(|_| arm.angle(&other) >= PI - NEARLY_STRAIGHT) {
+            let aside = arm.cross(&Vec3::ith(arm.iamin(), 1.0)).normalize()
+                * 3.0
+                * NEARLY_STRAIGHT
+                * arm.norm().max(other.norm());
+            let mut shift = vec![0.0; x.len()];
+            shift[3 * atom..][..3].copy_from_slice(aside.as_slice());
+            x = system.moved(&x, 1.0, &system.free_part(&shift));
+        }
+        x
     }
 
     /// Refuses a value, in Å or radians, that no geometry has.

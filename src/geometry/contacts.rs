@@ -7,7 +7,7 @@ use crate::error::Result;
 /// In Å: no pair further apart than this can be crushed.
 const LONGEST_CRUSHED: f64 = 2.5;
 /// Atoms no longer react with each other beyond both of these: a distance in Å, and a number of bond lengths.
-const CONTACT: f64 = 3.3;
+pub const CONTACT: f64 = 3.3;
 const CONTACT_BONDS: f64 = 1.6;
 
 /// Whether two atoms are closer than `fraction` of their bond length.

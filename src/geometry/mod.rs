@@ -5,6 +5,7 @@ pub mod cell;
 pub mod constraint;
 pub mod contacts;
 pub mod elements;
+pub mod isolated;
 pub mod metric;
 pub mod neighbours;
 pub mod norm;

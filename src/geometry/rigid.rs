@@ -5,13 +5,15 @@
 
 use super::cell::{Vec3, position};
 use super::system::{FIXED, System};
-use crate::numerics::dense::symmetric_eigen;
+use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::vector::{add_scaled, argmax, dot, extend_basis};
 use faer::Mat;
 use nalgebra::{Matrix3, Quaternion, UnitQuaternion};
 
-/// In Å: how far from a line the atoms of a linear molecule may be.
-const LINEAR_TOLERANCE: f64 = 1e-3;
+/// In Å, as the root of the least moment of inertia of unit masses: a molecule that is linear to the features, and one
+/// that is linear but for what an optimiser leaves.
+const LINEAR: f64 = 1e-3;
+const NEARLY_LINEAR: f64 = 0.05;
 /// In Å: how thin a flat molecule is. Of its atoms only so many are moved, each if this much of its move is new.
 const FLAT: f64 = 1e-5;
 const MOST_UNSEEN_ATOMS: usize = 12;
@@ -25,6 +27,27 @@ const SMALLEST_TURN: f64 = 1e-5;
 
 /// An orthonormal basis, over the free coordinates, of the rigid motions that move nothing fixed and keep the cell.
 pub fn rigid_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
+    let mut basis = Vec::new();
+    // The turn of a linear molecule about its own axis is no motion.
+    allowed_motions(system, x).into_iter().for_each(|motion| _ = extend_basis(&mut basis, motion, LINEAR));
+    basis
+}
+
+/// The same without the turn of a nearly linear molecule about its axis, which is its second bend.
+pub fn rigid_motions_by_inertia(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
+    let (allowed, mut basis) = (from_columns(system.free.len(), &allowed_motions(system, x)), Vec::new());
+    // The squared lengths of the principal axes are the moments of inertia.
+    let inertia =
+        (allowed.ncols() > 0).then(|| symmetric_eigen(product(allowed.transpose(), allowed.as_ref()).as_ref()));
+    let Some(Ok((moments, axes))) = inertia else { return basis };
+    for k in (0..moments.len()).rev() {
+        extend_basis(&mut basis, times_vector(allowed.as_ref(), axes.col_as_slice(k)), NEARLY_LINEAR);
+    }
+    basis
+}
+
+/// How far the free coordinates move, per Å or radian of each allowed motion.
+fn allowed_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
     let atoms = system.numbers.len();
     if atoms == 0 {
         return Vec::new();
@@ -44,13 +67,9 @@ pub fn rigid_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
     }
     let Ok((costs, combinations)) = symmetric_eigen(forbidden.as_ref()) else { return Vec::new() };
 
-    let (mut basis, trace) = (Vec::new(), costs.iter().sum::<f64>());
-    for k in (0..6).filter(|&k| costs[k] <= NULL_FRACTION * trace) {
-        let motion = system.free.iter().map(|&i| dot(&of_coordinate(i), combinations.col_as_slice(k))).collect();
-        // The turn of a linear molecule about its own axis is no motion.
-        extend_basis(&mut basis, motion, LINEAR_TOLERANCE);
-    }
-    basis
+    let trace = costs.iter().sum::<f64>();
+    let motion = |k| system.free.iter().map(|&i| dot(&of_coordinate(i), combinations.col_as_slice(k))).collect();
+    (0..6).filter(|&k| costs[k] <= NULL_FRACTION * trace).map(motion).collect()
 }
 
 /// One coordinate per rigid motion, such that holding them pins the system as firmly as possible.
@@ -133,12 +152,13 @@ pub fn unseen_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
     basis
 }
 
-/// In Å: how far any atom is from the line through the centre and the atom furthest from that.
-pub fn distance_from_line(x: &[f64]) -> f64 {
+/// The axis of a molecule of more than two atoms that is nearly linear.
+pub fn linear_axis(x: &[f64]) -> Option<Vec3> {
     let centre = centre(x);
     let arms: Vec<Vec3> = (0..x.len() / 3).map(|atom| position(x, atom) - centre).collect();
-    let axis = argmax(arms.iter().map(Vec3::norm)).and_then(|atom| arms[atom].try_normalize(0.0)).unwrap_or_default();
-    arms.iter().map(|arm| arm.cross(&axis).norm()).fold(0.0, f64::max)
+    let spread: Matrix3<f64> = arms.iter().map(|arm| arm * arm.transpose()).sum();
+    let (extents, axes) = symmetric_eigen(Mat::from_fn(3, 3, |i, j| spread[(i, j)]).as_ref()).ok()?;
+    (arms.len() > 2 && extents[0] + extents[1] < NEARLY_LINEAR.powi(2)).then(|| position(axes.col_as_slice(2), 0))
 }
 
 fn centre(x: &[f64]) -> Vec3 {
@@ -165,6 +185,20 @@ mod tests {
         for (periodic, expected) in [([true, false, false], 4), ([true, true, false], 3)] {
             system.cell = Cell::new(&[5.0, 0.0, 0.0, 1.0, 5.0, 0.0, 0.0, 0.0, 5.0], periodic).unwrap();
             assert_eq!(rigid_motions(&system, &bent).len(), expected);
+        }
+    }
+
+    #[test]
+    fn a_nearly_linear_molecule_has_five_motions_however_it_is_turned() {
+        let system = System::atoms(&[1, 6, 7]).unwrap();
+        for (bend, expected) in [(0.0, 5), (0.03, 5), (0.3, 6)] {
+            for angle in [0.0, 0.4, 1.3] {
+                let (turn, x) = (UnitQuaternion::from_euler_angles(angle, 2.0 * angle, 0.7), [-1.06, bend, 0.0]);
+                let places = [Vec3::from(x), Vec3::zeros(), Vec3::x() * 1.14];
+                let x: Vec<f64> = places.iter().flat_map(|place| <[f64; 3]>::from(turn * place)).collect();
+                assert_eq!(rigid_motions_by_inertia(&system, &x).len(), expected);
+                assert_eq!(linear_axis(&x).is_some(), expected == 5);
+            }
         }
     }
 

@@ -3,13 +3,15 @@
 //! Geometries hold every coordinate. Steps and directions hold the free ones.
 
 use super::constraint::Constraint;
+use super::isolated::Isolated;
 use super::norm::Norm;
-use super::rigid::{aligned, rigid_motions};
+use super::rigid::{aligned, moved_rigidly, rigid_motions_by_inertia};
 use super::system::System;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::vector::{
-    add_scaled, difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out,
+    add_scaled, difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out, sum,
 };
+use std::borrow::Cow;
 
 /// Steps may grow in length with the square root of the number of atoms beyond this.
 const SMALL_SYSTEM_ATOMS: f64 = 30.0;
@@ -25,6 +27,8 @@ pub struct Space<'a> {
     pub system: &'a System,
     /// Whether the energy ignores rigid motions, so that a search should too.
     pub is_invariant: bool,
+    /// Present for a molecule alone in a box.
+    pub isolated: Option<&'a Isolated>,
     pub constraints: &'a [Constraint],
 }
 
@@ -39,7 +43,24 @@ fn orthonormal(vectors: impl IntoIterator<Item = Vec<f64>>) -> Vec<Vec<f64>> {
 
 impl<'a> Space<'a> {
     pub fn unconstrained(system: &'a System, is_invariant: bool) -> Self {
-        Self { system, is_invariant, constraints: &[] }
+        Self { system, is_invariant, isolated: None, constraints: &[] }
+    }
+
+    /// The system and the geometry as a rigid body: a molecule alone in a box is whole, and has no cell.
+    pub fn body<'x>(self, x: &'x [f64]) -> (&'a System, Cow<'x, [f64]>) {
+        self.isolated.map_or((self.system, x.into()), |alone| (&alone.system, sum(x, 1.0, &alone.shifts).into()))
+    }
+
+    /// Whether it is a molecule that nothing keeps from turning.
+    pub fn is_free_molecule(self) -> bool {
+        let system = self.isolated.map_or(self.system, |alone| &alone.system);
+        self.is_invariant && system.has_atoms() && !system.has_fixed() && !system.cell.is_periodic()
+    }
+
+    /// Follows a rigid motion exactly, so that no distance changes.
+    pub fn moved_rigidly(self, x: &[f64], motion: &[f64]) -> Vec<f64> {
+        let (system, whole) = self.body(x);
+        self.held(sum(x, 1.0, &difference(&moved_rigidly(system, &whole, motion), &whole)))
     }
 
     fn constraint_gradients(self, x: &[f64]) -> Vec<Vec<f64>> {
@@ -53,7 +74,8 @@ impl<'a> Space<'a> {
 
     /// An orthonormal basis of the rigid motions that the energy ignores and the constraints allow.
     pub fn rigid(self, x: &[f64]) -> Vec<Vec<f64>> {
-        let motions = if self.is_invariant { rigid_motions(self.system, x) } else { Vec::new() };
+        let (system, whole) = self.body(x);
+        let motions = if self.is_invariant { rigid_motions_by_inertia(system, &whole) } else { Vec::new() };
         if motions.is_empty() || !self.has_planes() {
             return motions;
         }
@@ -150,8 +172,11 @@ impl<'a> Space<'a> {
 
     /// The step that takes `from` to the shape of `to`.
     pub fn chord(self, from: &[f64], to: &[f64]) -> Vec<f64> {
-        let to = if self.is_invariant && !self.has_planes() { &aligned(self.system, to, from) } else { to };
-        self.displacement(from, to)
+        if !self.is_invariant || self.has_planes() {
+            return self.displacement(from, to);
+        }
+        let ((system, from), (_, to)) = (self.body(from), self.body(to));
+        self.displacement(&from, &aligned(system, &to, &from))
     }
 
     /// The furthest that an atom is from its place in another shape, in Å.

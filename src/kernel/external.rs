@@ -1,4 +1,4 @@
-//! The term of the kernel for what distances cannot see: a field, or the ripple of a real-space grid.
+//! The term of the kernel for what distances cannot see: a field, or the egg-box error of a real-space grid.
 //!
 //! Each Cartesian coordinate has a function of its own. A linear part learns a uniform field from one gradient, and a
 //! long squared exponential how the charges answer it. A short one forgets within a fraction of a grid's spacing.
@@ -12,7 +12,7 @@ use crate::geometry::system::System;
 const RESPONSE: f64 = 0.1;
 const RESPONSE_LENGTH: f64 = 1.2;
 /// Hydrogen has no core to sample, so a grid's force on it is about this fraction of that on other atoms.
-const HYDROGEN_RIPPLE: f64 = 0.3;
+const HYDROGEN_EGG_BOX: f64 = 0.3;
 /// Beyond this many squared lengths a squared exponential is nothing.
 const OUT_OF_REACH: f64 = 60.0;
 
@@ -20,16 +20,16 @@ const OUT_OF_REACH: f64 = 60.0;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Roughness {
     pub field: f64,
-    pub ripple: f64,
+    pub egg_box: f64,
     /// In Å.
-    pub ripple_length: f64,
+    pub egg_box_length: f64,
     /// What differs from one evaluation to the next. It is no part of this term, but adds to the noise.
-    pub scatter: f64,
+    pub force_noise: f64,
 }
 
 impl Roughness {
     pub fn has_term(self) -> bool {
-        self.field > 0.0 || self.ripple > 0.0
+        self.field > 0.0 || self.egg_box > 0.0
     }
 }
 
@@ -46,8 +46,8 @@ impl Wave {
         Self { variances: vec![(RESPONSE * force).powi(2); system.free.len()], length: RESPONSE_LENGTH }
     }
 
-    pub fn ripple(system: &System, force: f64, length: f64) -> Self {
-        let share = |&i: &usize| if system.numbers[i / 3] == 1 { HYDROGEN_RIPPLE } else { 1.0 };
+    pub fn egg_box(system: &System, force: f64, length: f64) -> Self {
+        let share = |&i: &usize| if system.numbers[i / 3] == 1 { HYDROGEN_EGG_BOX } else { 1.0 };
         Self { variances: system.free.iter().map(|i| (force * share(i)).powi(2)).collect(), length }
     }
 
@@ -76,8 +76,9 @@ pub struct External {
 impl External {
     pub fn new(system: &System, start: usize, roughness: Roughness, anchor: &Point) -> Self {
         let field = (roughness.field > 0.0).then(|| Wave::response(system, roughness.field));
-        let ripple = (roughness.ripple > 0.0).then(|| Wave::ripple(system, roughness.ripple, roughness.ripple_length));
-        let (waves, origin) = (field.into_iter().chain(ripple).collect(), anchor.q[start..].to_vec());
+        let egg_box =
+            (roughness.egg_box > 0.0).then(|| Wave::egg_box(system, roughness.egg_box, roughness.egg_box_length));
+        let (waves, origin) = (field.into_iter().chain(egg_box).collect(), anchor.q[start..].to_vec());
         Self { start, count: system.free.len(), waves, uniform: roughness.field.powi(2), origin }
     }
 

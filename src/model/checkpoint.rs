@@ -4,9 +4,10 @@ use super::handle::Model;
 use super::hyperparameters::Hyperparameters;
 use super::reduction::Reduction;
 use super::setup::Setup;
+use super::stationary::StationaryPoint;
 use crate::error::{Result, check_finite, check_vector};
 use crate::format::envelope::{self, Kind, blame, require};
-use crate::format::{file, v1};
+use crate::format::{file, v1, v3};
 use crate::geometry::symmetry::Symmetry;
 use crate::geometry::system::System;
 use crate::kernel::tail::MOST_TAIL_FUNCTIONS;
@@ -33,11 +34,32 @@ impl Model {
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        envelope::seal(Kind::Model, &self.record()?)
+        // Earlier releases can still read a model that has nothing new to hold.
+        match self.stationary_points() {
+            [] => envelope::seal(Kind::Model, 1, &self.record()?),
+            _ => envelope::seal(Kind::Model, 3, &self.whole_record()?),
+        }
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        Self::restore(envelope::open(Kind::Model, bytes)?).map_err(blame)
+        match envelope::version(bytes) {
+            3 => Self::restore_whole(envelope::open(Kind::Model, bytes)?),
+            _ => Self::restore(envelope::open(Kind::Model, bytes)?),
+        }
+        .map_err(blame)
+    }
+
+    pub(crate) fn whole_record(&self) -> Result<v3::Model<'_>> {
+        let stationary_points = self.stationary_points().iter().map(StationaryPoint::record).collect();
+        Ok(v3::Model { model: self.record()?, stationary_points })
+    }
+
+    pub(crate) fn restore_whole(saved: v3::Model) -> Result<Self> {
+        let mut model = Self::restore(saved.model)?;
+        for point in saved.stationary_points {
+            model.establish(StationaryPoint::restore(point, &model)?);
+        }
+        Ok(model)
     }
 
     pub(crate) fn record(&self) -> Result<v1::Model<'_>> {

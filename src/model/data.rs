@@ -1,6 +1,7 @@
 //! The observations, and what follows from their geometries: the list of pairs, the periodic images, the extent.
 
 use super::setup::{PairRule, Setup};
+use super::stationary::StationaryPoint;
 use crate::error::Result;
 use crate::geometry::cell::position;
 use crate::geometry::neighbours::{Link, check_separation, extended_links};
@@ -19,6 +20,7 @@ const NUMBERS_PER_LINK: f64 = 20.0;
 pub struct DataSet {
     pub observations: Vec<Observation>,
     pub links: Vec<Link>,
+    pub stationary_points: Vec<StationaryPoint>,
     /// Observations far enough apart that each is the one to unwrap some query by.
     landmarks: Vec<usize>,
     /// The lowest and highest value of each coordinate.

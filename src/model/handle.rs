@@ -185,6 +185,10 @@ impl Model {
         self.edit(|setup| setup.anchors = anchors)
     }
 
+    pub(crate) fn anchors(&self) -> &[Vec<f64>] {
+        &self.setup.anchors
+    }
+
     pub(crate) fn first_anchor(&self) -> Option<&[f64]> {
         self.setup.anchors.first().map(Vec::as_slice)
     }

@@ -25,6 +25,15 @@ const ASYMMETRY: f64 = 0.1;
 const INTERNAL_PART: f64 = 0.3;
 
 impl Model {
+    /// The observations that stand for a Hessian at `x`.
+    pub(crate) fn hessian_gradients(&self, x: &[f64]) -> Vec<usize> {
+        let is_implied = |&index: &usize| {
+            let held = &self.observations()[index];
+            held.energy.is_none() && (distance(&held.x, x) - STEP).abs() < SAME_STEP * STEP && self.has_gradient(index)
+        };
+        (0..self.observation_count()).filter(is_implied).collect()
+    }
+
     /// Adds an energy and its gradient, unless they are held, and the Hessian there, row after row over all coordinates.
     pub fn add_hessian(&mut self, x: &[f64], energy: f64, gradient: &[f64], hessian: &[f64]) -> Result<()> {
         self.setup.require_unreduced("a Hessian").and(self.setup.require_smoothness(2, "a Hessian"))?;
@@ -54,10 +63,7 @@ impl Model {
         };
         let mut added: Vec<Observation> =
             basis[rigid..].iter().take(MOST_EQUATIONS / system.free.len()).map(implied).collect();
-        let is_implied = |held: &Observation| {
-            held.energy.is_none() && (distance(&held.x, &centre.x) - STEP).abs() < SAME_STEP * STEP
-        };
-        if self.observations().iter().any(is_implied) {
+        if !self.hessian_gradients(&centre.x).is_empty() {
             return Err(invalid("hessian", "one is held at this geometry already, and two would be averaged"));
         }
         if !self.observations().iter().any(|held| held.x == centre.x && held.is_complete()) {

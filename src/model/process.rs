@@ -91,7 +91,7 @@ impl Process {
             }
         }
         let (profile, mut noise, group) = (settings.profile, settings.noise, setup.group.clone());
-        noise.gradient += setup.roughness.scatter.powi(2);
+        noise.gradient += setup.roughness.force_noise.powi(2);
         Ok(Self { kernel: Kernel { map, profile, terms, noise, group, tail: tail(setup, first)? }, priors, pairs })
     }
 }
@@ -128,7 +128,7 @@ mod tests {
             let x = sum(&water, 0.03, &random.normals(9));
             model.add_obs(&x, dot(&pull, &x), &pull).unwrap();
         }
-        let roughness = Roughness { field: 0.05, ripple: 0.03, ripple_length: 0.04, scatter: 0.0 };
+        let roughness = Roughness { field: 0.05, egg_box: 0.03, egg_box_length: 0.04, force_noise: 0.0 };
         let model = model.roughened(&[0, 1, 2], roughness).unwrap();
         assert!(distance(&model.mean(&model.observations()[1].x).unwrap().1, &pull) < 1e-4);
 

@@ -6,6 +6,8 @@ use crate::geometry::norm::Norm;
 use crate::units::{Dimension, Units};
 
 pub const MOST_IMAGES: usize = 1000;
+/// Of `max_step`: the default `same_distance` in plain coordinates.
+const SAME_FRACTION: f64 = 0.35;
 
 pub(super) const NORMS: Choices<Norm> = choices![
     "max_atom" => Norm::LargestAtom,
@@ -19,7 +21,7 @@ const IS_LOWER_BOUND: Choices<bool> = choices!["uncertainty" => false, "lcb" => 
 
 /// Every search heeds these, and one that walks on its own surrogate the next too. A task lists its others.
 pub const COMMON: &[&str] = &["norm", "max_calls", "max_failures", "probe_step"];
-pub const OF_WALKS: &[&str] = &["tolerance", "max_step", "train_every", "check_consistency"];
+pub const OF_WALKS: &[&str] = &["tolerance", "max_step", "same_distance", "train_every", "check_consistency"];
 
 pub const SPECS: &[Spec] = &[
     real("tolerance", 0.01, 0.0, 1e50, Dimension::Force),
@@ -31,6 +33,7 @@ pub const SPECS: &[Spec] = &[
     flag("check_consistency", true),
     choice("method", IS_DIMER.names),
     real("probe_step", 0.03, 1e-8, 1e6, Dimension::Length),
+    real("same_distance", 0.14, 0.0, 1e6, Dimension::Length),
     real("min_curvature", 0.03, 0.0, 1e50, Dimension::Curvature),
     real("max_energy", 20.0, 0.0, 1e50, Dimension::Energy),
     int("max_attempts", 8, 1, 1000),
@@ -60,6 +63,7 @@ pub struct SearchSettings {
     pub check_consistency: bool,
     pub dimer: bool,
     pub probe_step: f64,
+    pub same_distance: f64,
     pub min_curvature: f64,
     pub is_min_curvature_given: bool,
     pub max_energy: Option<f64>,
@@ -95,6 +99,11 @@ impl SearchSettings {
             check_consistency: options.flag("check_consistency"),
             dimer: options.choice("method", IS_DIMER),
             probe_step: options.given_real("probe_step", units).unwrap_or(real("probe_step").min(real("max_step"))),
+            // Plain coordinates have no scale but the one that the host has given.
+            same_distance: match has_scale || options.is_given("same_distance") {
+                true => real("same_distance"),
+                false => SAME_FRACTION * real("max_step"),
+            },
             min_curvature: real("min_curvature"),
             is_min_curvature_given: options.is_given("min_curvature"),
             max_energy: options.given_real("max_energy", units),
@@ -121,6 +130,7 @@ impl SearchSettings {
         match name {
             _ if options.is_given(name) => None,
             "train_every" => Some(Value::count(self.train_every)),
+            "same_distance" => Some(Value::Real(self.same_distance / units.length)),
             "probe_step" => Some(Value::Real(self.probe_step / units.length)),
             _ => None,
         }

@@ -1,5 +1,6 @@
 //! One sentence on why a search stopped, and what to do about it.
 
+use super::rules::RULES;
 use super::state::State;
 use super::tasks::task::Stop;
 use crate::geometry::cell::{Vec3, position};
@@ -11,8 +12,6 @@ const STEADY_CALLS: usize = 8;
 /// The forces' floor is read from this many calls, and a tolerance of this many times their middle one is advised.
 const STALLED_CALLS: usize = 10;
 const SAFE_FACTOR: f64 = 1.5;
-/// In eV/Å.
-const LARGEST_NOISE: f64 = 0.5;
 
 impl State {
     /// The size of a net force, in eV/Å, that no move has changed and that alone keeps the search from converging.
@@ -33,10 +32,11 @@ impl State {
         (is_steady && has_drifted && is_the_obstacle).then(|| last.norm())
     }
 
-    /// Empty while the search runs, and once it has converged. Figures are in the host's units.
+    /// Empty while the search runs, and mostly once it has converged. Figures are in the host's units.
     pub fn advice(&self) -> String {
         match self.stop {
-            None | Some(Stop::Converged) => String::new(),
+            None => String::new(),
+            Some(Stop::Converged) => self.task.warning(self.context()).unwrap_or_default(),
             Some(Stop::MaxCalls) => "the calls are spent; raise max_calls to go on from here".into(),
             Some(Stop::EvaluationsFailed) if self.failures == 0 => {
                 "energies keep contradicting their neighbours; tighten the host's SCF, or look for a change of state"
@@ -66,16 +66,23 @@ impl State {
         let mut forces: Vec<f64> = recent.map(|&index| context.size(&context.gradient(index)) / unit).collect();
         forces.sort_by(f64::total_cmp);
         let floor = forces.get(forces.len() / 2).copied().unwrap_or(0.0);
-        if !self.task.beads().is_empty() && floor * unit > LARGEST_NOISE {
+        let (noise, tolerance) = (self.force_noise() / unit, SAFE_FACTOR * floor);
+        if RULES.noise_reach * noise > floor {
             return format!(
-                "the band is stuck with a force of {floor:.1e}, as on a path of several steps; give it more images, or \
-                 minimise its lowest inner image and run a band for each half"
+                "the forces stay near {floor:.1e}, and have a measured noise of {noise:.1e}; tighten the host's SCF or \
+                 grid, or raise the tolerance to {tolerance:.1e}"
             );
         }
-        format!(
-            "the forces stay near {floor:.1e}, as noise or a kink at that level would keep them; tighten the host's SCF \
-             or grid, or raise the tolerance to {:.1e}",
-            SAFE_FACTOR * floor
-        )
+        if floor * unit <= RULES.largest_noise {
+            return format!(
+                "the forces stay near {floor:.1e}, as on a surface that is rough at that level, such as a learned \
+                 potential's or a coarse grid's; raise the tolerance to {tolerance:.1e}"
+            );
+        }
+        let remedy = match self.task.beads() {
+            [] => "look for a change of electronic state there, or start from another geometry",
+            _ => "if the path has several steps, minimise its lowest inner image and run a band for each half",
+        };
+        format!("the forces stay near {floor:.1e} and no step lowers them; {remedy}")
     }
 }

@@ -1,6 +1,8 @@
 //! Takes the host's answers: tests them against each other, and backs off from those that fail or are wrong.
 
 use super::flaws::consistency::{self, Consistency, Evidence};
+use super::flaws::force_noise::{force_noise, is_repeat, repeat_of};
+use super::rules::RULES;
 use super::state::{Request, State};
 use crate::error::Result;
 use crate::numerics::vector::{argmax, norm};
@@ -13,6 +15,8 @@ const CHECKING_STEP: f64 = 1.0 / 3.0;
 const STIR: f64 = 0.2;
 /// As a fraction of `max_step`: the longest step over which energies are compared with gradients.
 const LONGEST_COMPARED: f64 = 1.5;
+/// As a fraction of the tolerance: less noise on a coordinate is no obstacle.
+const HARMLESS_NOISE: f64 = 0.03;
 /// Steps that test a suspicion, before it is put down to noise.
 const MOST_CHECKS: usize = 3;
 
@@ -32,8 +36,26 @@ impl State {
         (request.x, request.answer, request.failures) = (retreat, None, request.failures + 1);
     }
 
-    /// A step that tests energies against gradients, if one is due.
+    /// A call that is no part of the task's plan, if one is due.
     pub fn checking_request(&self) -> Option<Request> {
+        self.consistency_request().or_else(|| self.noise_request())
+    }
+
+    /// Repeats the newest call, once, if the search hovers at a small force or has noisy energies, and has yet to measure any noise.
+    fn noise_request(&self) -> Option<Request> {
+        let (context, &newest) = (self.context(), self.history.last()?);
+        let is_hovering = self.watch.idle_calls >= RULES.idle_before_noise && self.watch.best < RULES.largest_noise;
+        let has_repeated = || self.history.windows(2).any(|pair| is_repeat(context.x(pair[0]), context.x(pair[1])));
+        let is_suspected = is_hovering || self.surrogate.has_noisy_energies();
+        (is_suspected && self.surrogate.measured_noise == 0.0 && !has_repeated()).then(|| {
+            let direction = context.random(newest).normals(context.system().free.len());
+            let x = repeat_of(context.space, context.x(newest), direction);
+            Request { x, answer: None, failures: 0, checks: Some(newest) }
+        })
+    }
+
+    /// A step that tests energies against gradients.
+    fn consistency_request(&self) -> Option<Request> {
         let (history, context) = (&self.history, self.context());
         let index = match self.consistency {
             _ if !self.is_checking() => None,
@@ -55,7 +77,11 @@ impl State {
     /// Takes the answer to a request, unless it proves energies and gradients to be at odds.
     pub fn accept(&mut self, request: usize, observation: Observation) -> Result<()> {
         debug_assert!(self.requests[request].answer.is_none() && observation.is_complete());
-        let consistency = self.consistency_after(request, &observation)?;
+        let checked = self.requests[request].checks.map(|index| &self.surrogate.observations()[index]);
+        let noise =
+            checked.filter(|first| is_repeat(&first.x, &observation.x)).map(|first| force_noise(first, &observation));
+        let consistency =
+            if noise.is_some() { self.consistency } else { self.consistency_after(request, &observation)? };
         let (space, truth, tolerance) = (self.context().space, self.surrogate.fitted(), self.settings.tolerance);
         // The rest of a batch would each cost a fit.
         let is_first = self.requests.iter().all(|request| request.answer.is_none());
@@ -70,6 +96,9 @@ impl State {
             guide.doubt = doubt;
         }
         self.history.push(answer);
+        if let Some(noise) = noise.filter(|&noise| noise > HARMLESS_NOISE * tolerance && noise < RULES.largest_noise) {
+            self.surrogate.measured_noise = noise;
+        }
         (self.consistency, self.requests[request].answer) = (consistency, Some(answer));
         // While a mistake in the units is suspected, any two observations may clash.
         if self.is_checking() && !matches!(consistency, Consistency::Suspect(_)) {

@@ -6,6 +6,7 @@ use crate::geometry::space::Space;
 use crate::geometry::system::System;
 use crate::kernel::external::Roughness;
 use crate::model::handle::Model;
+use crate::model::stationary::StationaryPoint;
 use crate::numerics::random::Random;
 use crate::numerics::vector::{argmin, distance, project_out, sum};
 use crate::options::search::SearchSettings;
@@ -23,8 +24,6 @@ const RECENT: usize = 100;
 pub struct Guided<'a> {
     pub guide: &'a Model,
     pub remainder: &'a Model,
-    /// Whether the guide's Hessian is measured wherever the search goes.
-    pub is_surveyed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -32,13 +31,17 @@ pub struct Context<'a> {
     /// Of the working set. It knows nothing of a guide, so predictions go through the context.
     pub model: &'a Model,
     pub guided: Option<Guided<'a>>,
+    /// Holds every observation, and is not fitted.
+    pub all: &'a Model,
     /// All of them; tasks refer to them by index.
     pub observations: &'a [Observation],
     /// Those that contradict their neighbours, and are not fitted.
     pub set_aside: &'a [usize],
     pub roughness: Roughness,
-    /// Whether Hessians hold a grid's ripple, which matters only within the last of its waves.
-    pub sees_ripple: bool,
+    /// In eV/Å on one coordinate: the noise of forces that the observations have shown.
+    pub measured_noise: f64,
+    /// Whether Hessians hold a grid's egg-box error, which matters only within the last of its waves.
+    pub sees_egg_box: bool,
     pub settings: &'a SearchSettings,
     pub space: Space<'a>,
     /// In Da: one per atom, or per plain coordinate.
@@ -74,6 +77,23 @@ impl<'a> Context<'a> {
         &self.observations[index].x
     }
 
+    /// The straight step from one observation to another.
+    pub fn step(&self, from: usize, to: usize) -> Vec<f64> {
+        self.space.displacement(self.x(from), self.x(to))
+    }
+
+    /// The complete observations that are no outliers, oldest first.
+    pub fn sound(self) -> impl DoubleEndedIterator<Item = usize> {
+        let is_sound = move |index: &usize| self.observations[*index].is_complete() && !self.set_aside.contains(index);
+        (0..self.observations.len()).filter(is_sound)
+    }
+
+    /// What an earlier task has established at an observation, under as many constraints.
+    pub fn established(&self, index: usize) -> Option<&'a StationaryPoint> {
+        let point = self.all.stationary_points().iter().find(|point| point.observation == index)?;
+        (point.constraints == self.space.constraints.len()).then_some(point)
+    }
+
     /// Predicted, for an observation that is set aside.
     pub fn energy(&self, index: usize) -> f64 {
         debug_assert!(self.observations[index].is_complete());
@@ -92,7 +112,7 @@ impl<'a> Context<'a> {
     }
 
     /// One for bonded atoms and plain coordinates, and less in proportion for softer matter such as a noble gas.
-    pub fn firmness(&self) -> f64 {
+    pub fn curvature_scale(&self) -> f64 {
         let recent = &self.observations[self.observations.len().saturating_sub(RECENT)..];
         let secant = |pair: &[Observation]| {
             let is_whole = pair.iter().all(Observation::is_complete);
@@ -103,7 +123,7 @@ impl<'a> Context<'a> {
     }
 
     /// In eV/Å²: how negative a curvature must be to count. Soft matter has no stiff bonds beside its soft modes, so
-    /// this falls faster than its firmness.
+    /// this falls faster than its curvature scale.
     pub fn min_curvature(&self) -> f64 {
         self.min_curvature_beside(f64::INFINITY)
     }
@@ -111,7 +131,7 @@ impl<'a> Context<'a> {
     /// The same at a place whose stiffest mode is known, which tells more than a step that ran into a wall.
     pub fn min_curvature_beside(&self, stiffest: f64) -> f64 {
         let is_scaled = self.system().numbers.len() > 2 && !self.settings.is_min_curvature_given;
-        self.settings.min_curvature * if is_scaled { self.firmness().min(stiffest / FIRM).powi(2) } else { 1.0 }
+        self.settings.min_curvature * if is_scaled { self.curvature_scale().min(stiffest / FIRM).powi(2) } else { 1.0 }
     }
 
     /// Without the part that the constraints bear.
@@ -147,7 +167,7 @@ impl<'a> Context<'a> {
     /// The surrogate's Hessian, with the curvature of the constraints.
     pub fn hessian(&self, x: &[f64]) -> Result<Hessian> {
         let mut hessian = self.guided.map_or(self.model, |guided| guided.remainder).mean_hessian(x)?;
-        if self.is_placed() && !self.sees_ripple {
+        if self.is_placed() && !self.sees_egg_box {
             // The external term's features are the last.
             let start = hessian.second.len() - self.system().free.len();
             hessian.second[start..].fill(0.0);

@@ -18,10 +18,11 @@ use crate::geometry::neighbours::check_separation;
 use crate::geometry::space::Space;
 use crate::log::Log;
 use crate::model::handle::Model;
-use crate::numerics::vector::{difference, normalise, scaled};
+use crate::numerics::vector::{difference, normalise, scaled, sum};
 use crate::options::model::ModelOptions;
 use crate::options::search::{MOST_IMAGES, SPECS};
 use crate::options::table::Options;
+use std::f64::consts::PI;
 
 /// A band converges less tightly than a saddle by custom. In eV/Å.
 const BAND_TOLERANCE: f64 = 0.05;
@@ -126,10 +127,16 @@ impl Search {
         }
         let start = model.place(x)?;
         check_separation(model.system(), &start)?;
-        let coordinate = Constraint::internal(model.system(), atoms, &start)?;
+        let bent = Constraint::unstraightened(model.system(), atoms, start.clone());
+        let coordinate = Constraint::internal(model.system(), atoms, &bent)?;
         let values = scaled(values, if coordinate.is_angular() { 1.0_f64.to_radians() } else { model.units().length });
-        values.iter().try_for_each(|&value| coordinate.check_value("values", value))?;
-        let mut search = Self::start(model, Scan::new(start.clone(), values), x, start)?;
+        let is_straight = |value: f64| atoms.len() == 3 && (0.99 * PI..=PI).contains(&value);
+        values
+            .iter()
+            .filter(|&&value| !is_straight(value))
+            .try_for_each(|&value| coordinate.check_value("values", value))?;
+        let given = sum(x, 1.0 / model.units().length, &difference(&bent, &start));
+        let mut search = Self::start(model, Scan::new(bent.clone(), values), &given, bent)?;
         search.state.constrain(vec![coordinate]).map(|()| search)
     }
 

@@ -1,6 +1,7 @@
 //! Options, results and arrays of a search, by name.
 
 use super::handle::Search;
+use super::progress::Watch;
 use super::tasks::list::KINDS;
 use super::tasks::task::{Answer, Stop};
 use crate::error::{Error, Result, invalid, unknown_name, wrong_state};
@@ -51,12 +52,14 @@ impl Search {
             return Err(invalid("name", format!("{name} has no effect on a {} search", kind.name)));
         }
         let state = &mut self.state;
-        state.task.check_option(name)?;
+        if options.get(name, units, &[])? != state.options.get(name, units, &[])? || name == "images" {
+            state.task.check_option(name)?;
+        }
         if options != state.options {
             state.settings = state.surrogate.settings_for(&options);
             // A pause must not change where a search goes.
             if name != "max_calls" || state.stop == Some(Stop::Stalled) {
-                state.idle_steps = 0;
+                state.watch = Watch::default();
             }
             (state.options, state.stop) = (options, None);
         }
@@ -89,7 +92,7 @@ impl Search {
         Ok(Some(match name {
             "dimension" => Answer::Count(self.dimension()),
             "calls" => Answer::Count(self.calls()),
-            "guide_calls" => Answer::Count(state.guide.as_ref().map_or(0, |guide| guide.lessons.calls)),
+            "guide_calls" => Answer::Count(state.guide.as_ref().map_or(0, |guide| guide.low_fidelity.calls)),
             "guide_trusted" => Answer::Count(
                 state.guide.as_ref().is_some_and(|guide| guide.is_believed() && guide.has_answered()).into(),
             ),
@@ -108,7 +111,7 @@ impl Search {
             }]),
             "gradient" => Answer::Vectors(vec![self.result()?.gradient.clone()], Dimension::Force),
             "asked_images" if !state.task.beads().is_empty() => {
-                let images = state.asked.iter().flatten().filter_map(|&request| state.task.bead_of(request));
+                let images = state.asked.iter().flatten().filter_map(|&request| state.task.bead_of(context, request));
                 Answer::Reals(images.map(|image| image as f64).collect(), Dimension::None)
             }
             "history_energies" => {

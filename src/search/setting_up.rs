@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use super::guide::belief::Guide;
-use super::guide::lessons::{Lessons, Potential};
+use super::guide::low_fidelity::{LowFidelity, Potential};
 use super::handle::{Evaluation, Search};
 use super::named::all_arrays;
 use super::state::State;
@@ -147,11 +147,11 @@ impl Search {
             })
         });
         let state = &mut self.state;
-        let mut guide = Guide::new(Lessons::new(&state.surrogate.all, Some(potential.clone()))?);
+        let mut guide = Guide::new(LowFidelity::new(&state.surrogate.all, Some(potential.clone()))?);
         if let Some(held) = &state.guide {
-            let mut lessons = Lessons { potential: Some(potential), ..held.lessons.clone() };
-            match lessons.repeats_itself(&state.frame)? {
-                true => guide = Guide { lessons, ..held.clone() },
+            let mut low_fidelity = LowFidelity { potential: Some(potential), ..held.low_fidelity.clone() };
+            match low_fidelity.repeats_itself(&state.frame)? {
+                true => guide = Guide { low_fidelity, ..held.clone() },
                 false => guide.fallback = held.fallback.clone(),
             }
         }

@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::flaws::consistency::Consistency;
 use super::guide::belief::Guide;
+use super::progress::Watch;
 use super::surrogate::Surrogate;
 use super::tasks::task::{Stop, Task};
 use crate::geometry::constraint::Constraint;
@@ -35,9 +36,7 @@ pub struct State {
     /// How many observations the last training saw.
     pub trained_at: usize,
     pub consistency: Consistency,
-    /// The smallest force of the present run of short steps, and how many steps ago it was seen.
-    pub best_force: f64,
-    pub idle_steps: usize,
+    pub watch: Watch,
 }
 
 #[derive(Clone)]
@@ -45,7 +44,7 @@ pub struct Request {
     pub x: Vec<f64>,
     pub answer: Option<usize>,
     pub failures: usize,
-    /// Set when this is no part of the task's plan, but tests this observation's gradient against energies.
+    /// Set when this is no part of the task's plan, but tests this observation: against energies, or for noise.
     pub checks: Option<usize>,
 }
 
@@ -75,8 +74,7 @@ impl State {
             history: Vec::new(),
             trained_at: 0,
             consistency: Consistency::Unknown,
-            best_force: f64::MAX,
-            idle_steps: 0,
+            watch: Watch::default(),
         }
     }
 
@@ -88,10 +86,12 @@ impl State {
         Context {
             model: self.surrogate.fitted(),
             guided: self.guide.as_ref().and_then(Guide::guided),
+            all: &self.surrogate.all,
+            measured_noise: self.surrogate.measured_noise,
             observations: self.surrogate.observations(),
             set_aside: &self.surrogate.set_aside,
             roughness: self.surrogate.roughness,
-            sees_ripple: false,
+            sees_egg_box: false,
             settings: &self.settings,
             space: Space { constraints: &self.constraints, ..self.surrogate.space() },
             masses: &self.masses,

@@ -1,17 +1,15 @@
 //! The model inside a search: it keeps every observation, and fits a bounded working set of them.
 
 use super::flaws::{
-    culprit::culprit,
+    energy_noise::{MOST_NOISE, energy_noise},
     outliers::outliers,
     roughness,
-    scatter::force_noise,
-    wobble::{MOST_NOISE, energy_noise},
 };
 use crate::error::Result;
-use crate::geometry::cell::Cell;
+use crate::geometry::isolated::Isolated;
+use crate::geometry::neighbours::DEFAULT_CUTOFF;
 use crate::geometry::rigid::rigid_motions;
 use crate::geometry::space::Space;
-use crate::geometry::system::System;
 use crate::kernel::external::Roughness;
 use crate::kernel::sum::Noise;
 use crate::model::handle::Model;
@@ -29,8 +27,10 @@ pub struct Surrogate {
     pub roughness: Roughness,
     /// The observations that contradict their neighbours, rising.
     pub set_aside: Vec<usize>,
-    /// Those of them that a fit has found out, and that no neighbour can bring back.
-    pub culprits: Vec<usize>,
+    /// In eV/Å on one coordinate: the noise of forces that the observations have shown. The fit may allow for more.
+    pub measured_noise: f64,
+    /// Present if the search began with a molecule that no pair joins to its images.
+    isolated: Option<Isolated>,
 }
 
 /// Relative to the signal variance: the model's default, for which searches are tuned, and the least that they set.
@@ -39,8 +39,8 @@ const LEAST_NOISE: f64 = 1e-12;
 const NOISE_CUT: f64 = 100.0;
 /// The fraction of a gradient that the fit may miss.
 const LARGEST_MISFIT: f64 = 0.003;
-/// A fit may also miss this many times the scatter of forces.
-const SCATTER_MISFIT: f64 = 3.0;
+/// A fit may also miss this many times the noise of forces.
+const FORCE_NOISE_MISFIT: f64 = 3.0;
 /// The fraction of a gradient along a rigid motion that gives a field away.
 const FIELD_FRACTION: f64 = 0.02;
 /// A new working set fills this fraction of its room, so that its factor can grow for a while.
@@ -55,30 +55,25 @@ const MOST_CENTRES: usize = 8;
 const CANDIDATES: usize = 4;
 /// A net force or torque under this fraction of the tolerance is no obstacle.
 const HARMLESS_FORCE: f64 = 0.1;
-/// Nor is scatter under this fraction of it.
-const HARMLESS_SCATTER: f64 = 0.03;
-/// A ripple or scatter under this fraction of a field does not explain it.
-const UNEXPLAINED: f64 = 0.3;
-/// A force that stays is put down to new roughness if it is this many times what is known.
-const CLEAR_OF_ROUGHNESS: f64 = 2.0;
-/// A host may take off the net force along these motions, but not the torque.
-const TRANSLATIONS: usize = 3;
 /// In eV: the noise of energies counts from here, and is raised once a discrepancy is this many times it.
 const HARMLESS_NOISE: f64 = 1e-4;
 const NOISE_MARGIN: f64 = 2.0;
-/// Energies that are a little off bend the surrogate badly over short steps, so they are doubted early: by this many Å
-/// times the scatter of forces, and after so many idle calls by so many eV.
-const WOBBLE_OF_SCATTER: f64 = 2.0;
-const PRESUMED_WOBBLE: [(usize, f64); 2] = [(2, 0.002), (6, 0.01)];
-/// Where a search is stuck the surface is taken to be rough, by these fractions of the force on a coordinate.
-const PRESUMED_RIPPLE: f64 = 2.0;
-const PRESUMED_SCATTER: f64 = 0.3;
-/// In Å.
-const PRESUMED_LENGTH: f64 = 0.04;
+/// In eV: such noise suggests noisy forces too.
+const NOISY_ENERGY: f64 = 1e-3;
+/// In Å. Noisy energies bend the surrogate badly over short steps, so they are doubted by this times the force noise.
+const NOISE_LENGTH: f64 = 2.0;
 
 impl Surrogate {
     pub fn new(all: Model) -> Self {
-        Self { all, working: None, roughness: Roughness::default(), set_aside: Vec::new(), culprits: Vec::new() }
+        let isolated = Isolated::of(all.system(), all.anchors(), DEFAULT_CUTOFF).filter(|_| all.is_invariant());
+        Self {
+            all,
+            working: None,
+            roughness: Roughness::default(),
+            set_aside: Vec::new(),
+            measured_noise: 0.0,
+            isolated,
+        }
     }
 
     fn kept(&self) -> Vec<usize> {
@@ -91,7 +86,7 @@ impl Surrogate {
 
     /// `all`, without what is set aside.
     pub fn kept_model(&self) -> Model {
-        let kept = (!self.set_aside.is_empty()).then(|| self.all.restricted_to(&self.kept()).ok());
+        let kept = (!self.set_aside.is_empty()).then(|| self.all.keeping(&self.kept()).ok());
         kept.flatten().unwrap_or_else(|| self.all.clone())
     }
 
@@ -100,10 +95,7 @@ impl Surrogate {
         if !self.all.system().has_atoms() {
             return Ok(());
         }
-        let mut found = outliers(self.space(), self.observations(), &self.set_aside);
-        found.extend(&self.culprits);
-        found.sort_unstable();
-        found.dedup();
+        let found = outliers(self.space(), self.observations(), &self.set_aside);
         if found == self.set_aside {
             return Ok(());
         }
@@ -112,52 +104,15 @@ impl Surrogate {
         self.choose(kept[kept.len().saturating_sub(self.all.working_set_size())..].to_vec())
     }
 
-    /// Sets aside one observation that keeps the fit from being smooth, and forgets the roughness that it suggested.
-    pub fn find_culprit(&mut self) -> Result<bool> {
-        let sound: Vec<usize> =
-            self.kept().into_iter().filter(|&index| self.observations()[index].is_complete()).collect();
-        let found = if self.all.is_invariant() { culprit(&self.all, &sound)? } else { None };
-        let Some(found) = found else { return Ok(false) };
-        self.culprits.push(found);
-        self.roughness = Roughness::default();
-        self.screen().map(|()| true)
-    }
-
-    /// The system as the distances see it: a molecule that no pair joins to its images is as good as alone.
-    fn as_seen(&self) -> System {
-        let is_alone = self.all.pairs().is_some_and(|pairs| !pairs.cross_the_cell());
-        let system = self.all.system().clone();
-        if is_alone { System { cell: Cell::default(), ..system } } else { system }
-    }
-
-    /// Makes room in the fit for the field, ripple and scatter that the observations show.
-    pub fn read_roughness(&mut self, settings: &SearchSettings, is_stuck: bool) -> Result<()> {
-        let observations = self.sound_observations();
-        let Some(newest) = observations.last().filter(|_| self.all.takes_roughness()) else { return Ok(()) };
-        let shown = roughness::roughness(&self.as_seen(), &observations, HARMLESS_FORCE * settings.tolerance);
-        let mut found = shown.unwrap_or(self.roughness);
-        // A field on a molecule without a dipole shows only now and then, so it stands until something explains it away.
-        if found.ripple.max(found.scatter) < UNEXPLAINED * self.roughness.field {
-            found.field = found.field.max(self.roughness.field);
+    /// Makes room in the fit for the field, egg-box error and noise that the observations show.
+    pub fn read_roughness(&mut self, settings: &SearchSettings) -> Result<()> {
+        if !self.all.takes_roughness() {
+            return Ok(());
         }
-        // Fixed atoms, or a host that takes the net force off, leave only triangles and a lack of progress to go by.
-        if shown.is_none() {
-            let scatter = force_noise(self.space(), &observations, settings.max_step);
-            if scatter > HARMLESS_SCATTER * settings.tolerance {
-                found.scatter = found.scatter.max(scatter);
-            }
-        }
-        let force = norm(&newest.gradient) / (newest.gradient.len() as f64).sqrt();
-        if is_stuck && force > CLEAR_OF_ROUGHNESS * (found.ripple.max(found.field)).max(SCATTER_MISFIT * found.scatter)
-        {
-            // A grid would have shown in the torque, which no host takes off.
-            if rigid_motions(&self.as_seen(), &newest.x).len() > TRANSLATIONS {
-                found.field = PRESUMED_RIPPLE * force;
-            } else {
-                (found.ripple, found.ripple_length) = (PRESUMED_RIPPLE * force, PRESUMED_LENGTH);
-                found.scatter = found.scatter.max(PRESUMED_SCATTER * force);
-            }
-        }
+        let shown = roughness::roughness(self.space(), &self.sound_observations(), HARMLESS_FORCE * settings.tolerance);
+        // Fixed atoms, or a host that takes the net force off, leave only a repeated call to go by.
+        self.measured_noise = shown.map_or(self.measured_noise, |shown| shown.force_noise);
+        let found = Roughness { force_noise: self.measured_noise, ..shown.unwrap_or(self.roughness) };
         if roughness::is_alike(found, self.roughness) {
             return Ok(());
         }
@@ -167,11 +122,9 @@ impl Surrogate {
     }
 
     /// Raises the noise of energies to what short steps show.
-    pub fn read_energy_noise(&mut self, settings: &SearchSettings, idle_steps: usize) -> Result<()> {
-        let presumed = PRESUMED_WOBBLE.iter().rfind(|(idle, _)| idle_steps >= *idle && self.all.is_invariant());
-        let presumed = presumed.map_or(0.0, |(_, wobble)| *wobble).max(WOBBLE_OF_SCATTER * self.roughness.scatter);
-        let seen =
-            energy_noise(self.space(), &self.sound_observations(), settings.max_step).max(presumed.min(MOST_NOISE));
+    pub fn read_energy_noise(&mut self, settings: &SearchSettings) -> Result<()> {
+        let implied = (NOISE_LENGTH * self.roughness.force_noise).min(MOST_NOISE);
+        let seen = energy_noise(self.space(), &self.sound_observations(), settings.max_step).max(implied);
         if seen <= HARMLESS_NOISE {
             return Ok(());
         }
@@ -182,6 +135,10 @@ impl Surrogate {
         }
         let energy = (seen.powi(2) / variance).min(1.0);
         self.adjust(|model| model.change_options(|options| options.set_noise(Noise { energy, ..noise })))
+    }
+
+    pub fn has_noisy_energies(&self) -> bool {
+        self.all.is_invariant() && self.all.settings().kernel.noise.energy.sqrt() > NOISY_ENERGY
     }
 
     pub fn fitted(&self) -> &Model {
@@ -197,7 +154,8 @@ impl Surrogate {
     }
 
     pub fn space(&self) -> Space<'_> {
-        Space::unconstrained(self.all.system(), self.all.is_invariant() || !self.shows_field())
+        let is_invariant = self.all.is_invariant() || !self.shows_field();
+        Space { isolated: self.isolated.as_ref(), ..Space::unconstrained(self.all.system(), is_invariant) }
     }
 
     /// Cartesian features also serve atoms in an external field, which a net force or torque gives away.
@@ -290,8 +248,8 @@ impl Surrogate {
             }
             let mut misfit = difference(&self.fitted().mean(x)?.1, gradient);
             project_out(&mut misfit, &rigid_motions(self.all.system(), x));
-            let scatter = SCATTER_MISFIT * self.roughness.scatter * (gradient.len() as f64).sqrt();
-            if norm(&misfit) <= tolerance.max(LARGEST_MISFIT * norm(gradient)) + scatter {
+            let force_noise = FORCE_NOISE_MISFIT * self.roughness.force_noise * (gradient.len() as f64).sqrt();
+            if norm(&misfit) <= tolerance.max(LARGEST_MISFIT * norm(gradient)) + force_noise {
                 return Ok(());
             }
             let [energy, gradient] = [noise.energy, noise.gradient].map(|noise| (noise / NOISE_CUT).max(LEAST_NOISE));

@@ -70,6 +70,9 @@ def models():
     tailed = Model.cartesian(2, noise=1e-6)
     tailed.set_tail(1, parabola)
     yield "tail", taught(tailed, bumps, np.ones(2), 4)
+    saddle = Search.saddle(Model([29] * 4), butterfly(0.3, 0.1))
+    saddle.run(morse)
+    yield "stationary-point", saddle.model()
     # The first release took this cutoff of 60 Å because it came before its unit.
     late = Model([29, 29], cutoff=6.0)
     with suppress(InvalidArgumentError):

@@ -253,7 +253,7 @@ def test_bad_input_is_refused_by_name():
         "atoms: atom 1 .* twice": lambda: Search.exploration(copper, x, [1, 1]),
         "atoms: atom 0 .* fixed": lambda: Search.vibrations(copper, x, [0]),
         "atoms: must be whole": lambda: Search.vibrations(copper, x, [1.5]),
-        "values: the angle": lambda: Search.scan(copper, x, [0, 1, 2], [90, 180]),
+        "values: the angle": lambda: Search.scan(copper, x, [0, 1, 2], [90, 181]),
         "values: mass 1": lambda: Search.vibrations(copper, x).set_array("masses", [1, 0, 1, 1]),
         "masses have no effect": lambda: Search.minimum(copper, x).set_array("masses", [1, 1, 1, 1]),
         "displacement: is zero": lambda: Search.process(copper, x, np.zeros(12)),

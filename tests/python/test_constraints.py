@@ -104,6 +104,18 @@ def test_a_scan_hands_its_top_to_a_saddle_search(flaws):
     assert saddle.run(0.01, 20) and saddle.curvature < -0.3
 
 
+@pytest.mark.parametrize("flaws", FLAWS)
+def test_a_scan_hands_over_the_flat_top_of_a_butterfly(flaws):
+    atoms = cluster()
+    atoms.calc = Flawed(**flaws)
+    scan = Scan(atoms, [2, 0, 1, 3], np.arange(110, 260, 20), logfile=None)
+    assert scan.run(0.01)
+    saddle = scan.saddle_search()
+    # The top's curvature is hardly beyond min_curvature, and a field or noise can take it under.
+    assert saddle.run(0.01, 40) or ("too soft" in saddle.advice and {"field", "scatter"} & set(flaws)), saddle.advice
+    assert atoms.get_dihedral(2, 0, 1, 3) == pytest.approx(180, abs=15) and saddle.curvature < 0
+
+
 def test_constraints_that_cannot_go_together_are_named():
     search = Search.minimum(Model([29] * 4), butterfly(0.8))
     search.hold([0, 1], 2.4), search.hold([1, 2], 2.4)

@@ -3,8 +3,8 @@
 //! A step whose energy disagrees with its gradients raises a suspicion, and a short step tests it. A mistake gives
 //! the same ratio both times; noise and a single wrong point do not.
 
+use super::energy_noise::MOST_NOISE;
 use super::trapezoid::Comparison;
-use super::wobble::MOST_NOISE;
 use crate::error::{Error, Result};
 use crate::geometry::space::Space;
 use crate::numerics::vector::norm;

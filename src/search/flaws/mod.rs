@@ -1,9 +1,8 @@
 //! Reads a host's flaws off its observations.
 
 pub mod consistency;
-pub mod culprit;
+pub mod energy_noise;
+pub mod force_noise;
 pub mod outliers;
 pub mod roughness;
-pub mod scatter;
 mod trapezoid;
-pub mod wobble;

@@ -1,27 +1,15 @@
-//! Finds observations of atoms that contradict their neighbours, as an unconverged SCF's do.
+//! The leave-one-out test: is an observation of atoms at odds with the others, as an unconverged SCF's is?
 //!
-//! Two observations clash if no smooth surface of chemical stiffness could pass through both. The one with the most
-//! clashes, less the neighbours that vouch for it, is set aside, until none is left with more against it than for it.
-//! Of two that have only each other, the newer goes; a third then settles the matter, either way.
+//! Each neighbour predicts its energy by the trapezoid rule, and bounds its gradient, with room for the noise and for
+//! what a surface of chemical stiffness can do between the two. The observation that most neighbours contradict, less
+//! those that vouch for it, is left out, until none has more against it than for it. Of two that have only each other,
+//! the newer goes; a third then settles the matter, either way.
 
 use super::trapezoid::Comparison;
 use crate::geometry::space::Space;
 use crate::numerics::vector::norm;
+use crate::search::rules::RULES;
 use crate::solver::observation::Observation;
-
-/// How many of the latest observations are judged. Earlier verdicts stand.
-const WINDOW: usize = 30;
-/// In Å: atoms that move further may cross anything on the way.
-const NEIGHBOURLY: f64 = 0.6;
-/// The energy may be off by this many eV, plus this fraction of the step times the change of gradient, plus this many
-/// eV/Å³ times the cube of each atom's move.
-const ENERGY_SLACK: f64 = 0.12;
-const TRAPEZOID_ERROR: f64 = 0.15;
-const ANHARMONICITY: f64 = 8.0;
-/// The gradient may change by this many eV/Å, plus a stiffness: this many eV/Å², and this many per Å times the force.
-const FORCE_SLACK: f64 = 0.3;
-const STIFFEST: f64 = 400.0;
-const STIFFENING: f64 = 20.0;
 
 /// Two neighbours, by their indices.
 struct Edge {
@@ -34,19 +22,23 @@ struct Edge {
 
 fn edge(space: Space, observations: &[Observation], ends: [usize; 2]) -> Option<Edge> {
     let [a, b] = ends.map(|index| &observations[index]);
-    let comparison = Comparison::of(space, a, b).filter(|found| space.largest_atom(&found.step) < NEIGHBOURLY)?;
+    let comparison = Comparison::of(space, a, b).filter(|found| space.largest_atom(&found.step) < RULES.neighbourly)?;
     let length = norm(&comparison.step);
     let cubes: f64 = space.system.padded(&comparison.step).chunks(3).map(|atom| norm(atom).powi(3)).sum();
-    let allowed = ENERGY_SLACK + TRAPEZOID_ERROR * comparison.swing * length + ANHARMONICITY * cubes;
-    let stiffness = STIFFEST + STIFFENING * space.largest_atom(&a.gradient).max(space.largest_atom(&b.gradient));
-    let has_jumped = comparison.swing > FORCE_SLACK * space.step_growth() + stiffness * length;
+    let work = norm(&a.gradient).max(norm(&b.gradient)) * length;
+    let allowed = RULES.energy_slack
+        + RULES.trapezoid_error * space.largest_atom(&comparison.step) * work
+        + RULES.anharmonicity * cubes;
+    let stiffness =
+        RULES.stiffest + RULES.stiffening * space.largest_atom(&a.gradient).max(space.largest_atom(&b.gradient));
+    let has_jumped = comparison.swing > RULES.force_slack * space.step_growth() + stiffness * length;
     let discrepancy = if has_jumped { f64::INFINITY } else { comparison.discrepancy() };
     Some(Edge { ends, discrepancy, allowed, is_clash: discrepancy > allowed })
 }
 
 /// The indices to set aside, rising, given those that were.
 pub fn outliers(space: Space, observations: &[Observation], before: &[usize]) -> Vec<usize> {
-    let recent = observations.len().saturating_sub(WINDOW)..observations.len();
+    let recent = observations.len().saturating_sub(RULES.outlier_window)..observations.len();
     let mut found: Vec<usize> = before.iter().copied().filter(|index| !recent.contains(index)).collect();
     let pairs = recent.clone().flat_map(|j| (recent.start..j).map(move |i| [i, j]));
     let mut edges: Vec<Edge> = pairs.filter_map(|ends| edge(space, observations, ends)).collect();
@@ -58,9 +50,9 @@ pub fn outliers(space: Space, observations: &[Observation], before: &[usize]) ->
             let vouchers = own().filter(|edge| !edge.is_clash && edge.allowed + edge.discrepancy < worst).count();
             own().filter(|edge| edge.is_clash).count().saturating_sub(vouchers)
         };
-        let Some(culprit) = recent.clone().max_by_key(charge).filter(|index| charge(index) > 0) else { break };
-        edges.retain(|edge| !edge.ends.contains(&culprit));
-        found.push(culprit);
+        let Some(outlier) = recent.clone().max_by_key(charge).filter(|index| charge(index) > 0) else { break };
+        edges.retain(|edge| !edge.ends.contains(&outlier));
+        found.push(outlier);
     }
     found.sort_unstable();
     found

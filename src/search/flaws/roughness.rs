@@ -1,9 +1,10 @@
-//! Tells a field, a grid's ripple and scatter apart, by the net force and torque, to which chemistry adds nothing.
+//! Tells a field, a grid's egg-box error and noise apart, by the net force and torque, to which chemistry adds nothing.
 //!
 //! Those few numbers per observation are a small Gaussian process of their own. Its likelihood is compared over a
 //! coarse table of mixtures, with the overall size in closed form.
 
 use crate::geometry::rigid::unseen_motions;
+use crate::geometry::space::Space;
 use crate::geometry::system::System;
 use crate::kernel::external::{Roughness, Wave};
 use crate::numerics::vector::{difference, dot, norm};
@@ -13,8 +14,8 @@ use faer::{Mat, Side};
 /// How many of the latest observations are read.
 const WINDOW: usize = 10;
 /// In Å; about a fifth of a grid's spacing. A tie goes to the earlier entry, here and below.
-const RIPPLE_LENGTHS: [f64; 3] = [0.04, 0.02, 0.08];
-/// The sizes of the field, the ripple and the scatter, relative to each other.
+const EGG_BOX_LENGTHS: [f64; 3] = [0.04, 0.02, 0.08];
+/// The sizes of the field, the egg-box error and the noise, relative to each other.
 const MIXTURES: [[f64; 3]; 10] = [
     [1.0, 1.0, 0.01],
     [0.0, 1.0, 0.003],
@@ -67,12 +68,13 @@ fn fit(covariance: &Mat<f64>, forces: &[f64]) -> Option<(f64, f64)> {
 }
 
 /// `None` while the net force and torque per motion are under `least` eV/Å.
-pub fn roughness(system: &System, observations: &[&Observation], least: f64) -> Option<Roughness> {
-    let mut readings = Vec::new();
+pub fn roughness(space: Space, observations: &[&Observation], least: f64) -> Option<Roughness> {
+    let (system, mut readings) = (space.system, Vec::new());
     for (observation, found) in observations.iter().rev().take(WINDOW).enumerate() {
         let reading =
             |motion: Vec<f64>| Reading { observation, x: &found.x, force: dot(&motion, &found.gradient), motion };
-        readings.extend(unseen_motions(system, &found.x).into_iter().map(reading));
+        let (body, whole) = space.body(&found.x);
+        readings.extend(unseen_motions(body, &whole).into_iter().map(reading));
     }
     let forces: Vec<f64> = readings.iter().map(|reading| reading.force).collect();
     if norm(&forces) <= least * (forces.len() as f64).sqrt() {
@@ -80,18 +82,18 @@ pub fn roughness(system: &System, observations: &[&Observation], least: f64) -> 
     }
     let of_field = covariance(system, &readings, 1.0, &Wave::response(system, 1.0));
     let mut best: Option<(f64, Roughness)> = None;
-    for ripple_length in RIPPLE_LENGTHS {
-        let of_ripple = covariance(system, &readings, 0.0, &Wave::ripple(system, 1.0, ripple_length));
-        for [field, ripple, scatter] in MIXTURES {
+    for egg_box_length in EGG_BOX_LENGTHS {
+        let of_egg_box = covariance(system, &readings, 0.0, &Wave::egg_box(system, 1.0, egg_box_length));
+        for [field, egg_box, force_noise] in MIXTURES {
             let mixed = Mat::from_fn(forces.len(), forces.len(), |i, j| {
                 field.powi(2) * of_field[(i, j)]
-                    + ripple.powi(2) * of_ripple[(i, j)]
-                    + scatter.powi(2) * f64::from(i == j)
+                    + egg_box.powi(2) * of_egg_box[(i, j)]
+                    + force_noise.powi(2) * f64::from(i == j)
             });
             let Some((scale, cost)) = fit(&mixed, &forces) else { continue };
             if best.is_none_or(|(least, _)| cost < least - CLEAR_GAIN) {
-                let [field, ripple, scatter] = [field, ripple, scatter].map(|size| size * scale);
-                best = Some((cost, Roughness { field, ripple, ripple_length, scatter }));
+                let [field, egg_box, force_noise] = [field, egg_box, force_noise].map(|size| size * scale);
+                best = Some((cost, Roughness { field, egg_box, egg_box_length, force_noise }));
             }
         }
     }
@@ -100,8 +102,9 @@ pub fn roughness(system: &System, observations: &[&Observation], least: f64) -> 
 
 /// Whether two estimates are so close that the fit need not be made again.
 pub fn is_alike(a: Roughness, b: Roughness) -> bool {
-    let sizes = |of: Roughness| [of.field, of.ripple, of.scatter];
-    a.ripple_length == b.ripple_length && sizes(a).into_iter().zip(sizes(b)).all(|(a, b)| a <= 2.0 * b && b <= 2.0 * a)
+    let sizes = |of: Roughness| [of.field, of.egg_box, of.force_noise];
+    a.egg_box_length == b.egg_box_length
+        && sizes(a).into_iter().zip(sizes(b)).all(|(a, b)| a <= 2.0 * b && b <= 2.0 * a)
 }
 
 #[cfg(test)]
@@ -118,18 +121,18 @@ mod tests {
             Observation { x, energy: Some(0.0), gradient, known: None }
         };
         let observations: Vec<_> = (0..WINDOW).map(&mut observe).collect();
-        roughness(&system, &observations.iter().collect::<Vec<_>>(), 1e-3)
+        roughness(Space::unconstrained(&system, true), &observations.iter().collect::<Vec<_>>(), 1e-3)
     }
 
     #[test]
     fn it_tells_the_flaws_apart() {
         assert_eq!(read(|_, _| 0.0), None);
         let field = read(|i, _| 0.05 * (i as f64).cos()).unwrap();
-        assert!(field.field > 10.0 * field.ripple.max(field.scatter), "{field:?}");
-        let ripple = read(|_, x| 0.03 * (33.0 * x).sin()).unwrap();
-        assert!(ripple.ripple > 0.01 && ripple.ripple > 4.0 * ripple.scatter, "{ripple:?}");
+        assert!(field.field > 10.0 * field.egg_box.max(field.force_noise), "{field:?}");
+        let egg_box = read(|_, x| 0.03 * (33.0 * x).sin()).unwrap();
+        assert!(egg_box.egg_box > 0.01 && egg_box.egg_box > 4.0 * egg_box.force_noise, "{egg_box:?}");
         let mut random = Random::new(4, 0);
-        let scatter = read(|_, _| 0.01 * random.normal()).unwrap();
-        assert!((scatter.scatter / 0.01 - 1.0).abs() < 0.3 && !scatter.has_term(), "{scatter:?}");
+        let force_noise = read(|_, _| 0.01 * random.normal()).unwrap();
+        assert!((force_noise.force_noise / 0.01 - 1.0).abs() < 0.3 && !force_noise.has_term(), "{force_noise:?}");
     }
 }

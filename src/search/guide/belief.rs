@@ -2,31 +2,23 @@
 //!
 //! Each true gradient is foretold twice, with the guide and without. The guide is used while it has been the better.
 
-use super::lessons::Lessons;
+use super::low_fidelity::LowFidelity;
 use crate::error::Result;
 use crate::geometry::space::Space;
 use crate::model::handle::Model;
 use crate::numerics::vector::{difference, norm, sum};
 use crate::search::context::Guided;
+use crate::search::rules::RULES;
 use crate::search::tasks::task::Task;
 use crate::solver::observation::Observation;
 
-/// The doubt at which a guide is no longer used, and at which it is no longer called.
-const DISBELIEF: f64 = 1.0;
-const DISMISSAL: f64 = 2.0;
-/// The fraction of the doubt that outlasts a call.
-const MEMORY: f64 = 0.8;
-/// In eV/Å: a guide that misses the first true force by this much starts with this doubt.
-const FAR_OFF: f64 = 4.0;
-const DOUBT_IF_FAR_OFF: f64 = 1.5;
-
 #[derive(Clone)]
 pub struct Guide {
-    pub lessons: Lessons,
+    pub low_fidelity: LowFidelity,
     /// The fading sum of the logarithm of its error over the error without it.
     pub doubt: f64,
     /// Where its Hessian was last measured; empty if nowhere.
-    pub surveyed: Vec<f64>,
+    pub hessian_at: Vec<f64>,
     /// The task as the host began it, while a task that starts from the guide's own result stands in for it.
     pub fallback: Option<Box<dyn Task>>,
     /// True less guide, fitted anew for each plan.
@@ -34,41 +26,42 @@ pub struct Guide {
 }
 
 impl Guide {
-    pub fn new(lessons: Lessons) -> Self {
-        Self { lessons, doubt: 0.0, surveyed: Vec::new(), fallback: None, remainder: None }
+    pub fn new(low_fidelity: LowFidelity) -> Self {
+        Self { low_fidelity, doubt: 0.0, hessian_at: Vec::new(), fallback: None, remainder: None }
     }
 
     pub fn is_believed(&self) -> bool {
-        self.doubt < DISBELIEF
+        self.doubt < RULES.disbelief
     }
 
     pub fn has_answered(&self) -> bool {
-        !self.lessons.surrogate.observations().is_empty()
+        !self.low_fidelity.surrogate.observations().is_empty()
     }
 
     /// Such a guide is called no more.
     pub fn is_dismissed(&self) -> bool {
-        self.doubt >= DISMISSAL
+        self.doubt >= RULES.dismissal
     }
 
     pub fn guided(&self) -> Option<Guided<'_>> {
         let remainder = self.remainder.as_ref().filter(|_| self.is_believed())?;
-        Some(Guided { guide: self.lessons.model(), remainder, is_surveyed: !self.surveyed.is_empty() })
+        Some(Guided { guide: self.low_fidelity.model(), remainder })
     }
 
     /// Fits the remainder of `truth`, if both it and the guide have an observation.
     pub fn refit(&mut self, truth: &Model) -> Result<()> {
         let has_both = truth.observation_count() > 0 && self.has_answered();
-        self.remainder = (has_both && !self.is_dismissed()).then(|| self.lessons.remainder_of(truth)).transpose()?;
+        self.remainder =
+            (has_both && !self.is_dismissed()).then(|| self.low_fidelity.remainder_of(truth)).transpose()?;
         Ok(())
     }
 
     /// The doubt after a true observation that `truth`, the model without the guide, has yet to be told.
     pub fn doubt_after(&self, space: Space, truth: &Model, new: &Observation, tolerance: f64) -> Result<f64> {
-        if self.is_dismissed() || self.lessons.find(&new.x).is_none() {
+        if self.is_dismissed() || self.low_fidelity.find(&new.x).is_none() {
             return Ok(self.doubt);
         }
-        let of_guide = self.lessons.at(&new.x)?.1;
+        let of_guide = self.low_fidelity.at(&new.x)?.1;
         let miss = |foretold: &[f64]| {
             let mut miss = difference(foretold, &new.gradient);
             space.confine(&new.x, &mut miss);
@@ -76,12 +69,12 @@ impl Guide {
         };
         let Some(remainder) = &self.remainder else {
             let is_first = truth.observation_count() == 0 && space.system.has_atoms();
-            let is_far_off = is_first && space.largest_atom(&miss(&of_guide)) > FAR_OFF;
-            return Ok(if is_far_off { DOUBT_IF_FAR_OFF } else { self.doubt });
+            let is_far_off = is_first && space.largest_atom(&miss(&of_guide)) > RULES.far_off;
+            return Ok(if is_far_off { RULES.doubt_if_far_off } else { self.doubt });
         };
         let with = norm(&miss(&sum(&remainder.mean(&new.x)?.1, 1.0, &of_guide)));
         let without = norm(&miss(&truth.mean(&new.x)?.1));
         let ratio = (with + tolerance + f64::MIN_POSITIVE) / (without + tolerance + f64::MIN_POSITIVE);
-        Ok(MEMORY * self.doubt + ratio.ln().clamp(-1.0, 1.0))
+        Ok(RULES.doubt_memory * self.doubt + ratio.ln().clamp(-1.0, 1.0))
     }
 }

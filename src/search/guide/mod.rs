@@ -4,4 +4,4 @@
 //! guide has a surrogate of its own, which is taught wherever the search is about to go.
 
 pub mod belief;
-pub mod lessons;
+pub mod low_fidelity;

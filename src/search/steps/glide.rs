@@ -2,38 +2,29 @@
 //!
 //! It ends where the surrogate is unsure or stationary. Beside a point that is known to be stationary, it ends on it.
 
-use super::climb::{Arrival, climb};
+use super::climb::{Arrival, Choice, climb};
 use super::region::Region;
+use super::sameness::{is_same_point, same_among};
 use crate::error::Result;
 use crate::search::context::Context;
-
-const MOST_GLIDES: usize = 4;
-/// In eV: the deviation up to which no call is needed.
-const SURE: f64 = 0.03;
-/// As fractions of `max_step`: a move that is none, and how near a known saddle draws the walk onto it.
-const AT_REST: f64 = 0.25;
-const CAPTURE: f64 = 0.3;
+use crate::search::rules::RULES;
 
 /// `earlier` is how many observations came before this search.
 pub fn glide(context: Context, mut arrival: Arrival, earlier: usize) -> Result<Arrival> {
-    let (space, max_step) = (context.space, context.settings.max_step);
-    for _ in 0..MOST_GLIDES {
-        if context.deviations(std::slice::from_ref(&arrival.x))?[0] > SURE * context.firmness() {
+    let max_step = context.settings.max_step;
+    for _ in 0..RULES.most_glides {
+        if context.deviations(std::slice::from_ref(&arrival.x))?[0] > RULES.sure_of_glide * context.curvature_scale() {
             break;
         }
-        let next = climb(&Region::predicted(context, &arrival.x, max_step)?, &arrival.mode)?;
-        let is_at_rest = space.gap(&next.x, &arrival.x) < AT_REST * max_step;
+        let next = climb(&Region::predicted(context, &arrival.x, max_step)?, &arrival.mode, Choice::Nearest)?;
+        let is_at_rest = is_same_point(context, &next.x, &arrival.x);
         arrival = next;
         if is_at_rest {
             break;
         }
     }
-    let is_beside = |&index: &usize| {
-        context.observations[index].is_complete()
-            && context.is_stationary(index)
-            && space.largest_atom(&space.displacement(&arrival.x, context.x(index))) < CAPTURE * max_step
-    };
-    if let Some(known) = (0..earlier).find(is_beside).filter(|_| arrival.curvature < 0.0) {
+    let stationary = context.sound().filter(|&index| index < earlier && context.is_stationary(index));
+    if let Some(known) = same_among(context, &arrival.x, stationary).filter(|_| arrival.curvature < 0.0) {
         arrival.x = context.x(known).to_vec();
     }
     Ok(arrival)

@@ -7,29 +7,20 @@ use crate::features::pairs::{Pair, Pairs};
 use crate::geometry::elements::is_metal;
 use crate::geometry::system::System;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen};
-use crate::numerics::vector::{add_scaled, normalise, sort_rising};
+use crate::numerics::vector::{add_scaled, dot, normalise, sort_rising};
 use crate::search::context::Context;
+use crate::search::rules::RULES;
 
-/// In bond lengths.
-const BONDED: f64 = 1.25;
-const HALF_BOND: f64 = 1.35;
-const HALF_BOND_WIDTH: f64 = 0.2;
-/// The ends of a bond angle are as far apart as a half bond without reacting, and get this fraction of its weight.
-const ACROSS_ANGLE: f64 = 0.1;
-const LEAST_WEIGHT: f64 = 1e-3;
-/// Among an atom's half bonds above this weight, this fraction of their common stretch is discounted.
-const CLEAR_WEIGHT: f64 = 0.25;
-const UNISON_DISCOUNT: f64 = 0.5;
-/// In eV/Å². No mode counts as softer, since the surrogate cannot yet tell.
-const LEAST_STIFFNESS: f64 = 1.0;
+/// In bond lengths, shorter and longer: a guess's bonds count as part of its reaction over a wider range.
+const RELATED_WIDTHS: [f64; 2] = [0.16, 0.33];
 /// A large system's guess looks at no more half-formed bonds than this.
 const MOST_HALF_BONDS: usize = 800;
 
 /// How much each pair looks like a bond that is half made or half broken, from 0 to 1.
-fn half_bond_weights(system: &System, pairs: &Pairs, x: &[f64]) -> Result<Vec<f64>> {
+fn half_bond_weights(system: &System, pairs: &Pairs, x: &[f64], widths: [f64; 2]) -> Result<Vec<f64>> {
     let stretches: Vec<f64> = pairs.distances(x)?.iter().zip(&pairs.bond_lengths).map(|(r, bond)| r / bond).collect();
     let mut neighbours = vec![Vec::new(); system.numbers.len()];
-    for (pair, _) in pairs.pairs.iter().zip(&stretches).filter(|(_, stretch)| **stretch < BONDED) {
+    for (pair, _) in pairs.pairs.iter().zip(&stretches).filter(|(_, stretch)| **stretch < RULES.bonded) {
         neighbours[pair.first as usize].push(pair.second);
         neighbours[pair.second as usize].push(pair.first);
     }
@@ -39,7 +30,8 @@ fn half_bond_weights(system: &System, pairs: &Pairs, x: &[f64]) -> Result<Vec<f6
             return 0.0;
         }
         let spans_angle = neighbours[first].iter().any(|atom| neighbours[second].contains(atom));
-        (-((stretch - HALF_BOND) / HALF_BOND_WIDTH).powi(2)).exp() * if spans_angle { ACROSS_ANGLE } else { 1.0 }
+        let width = widths[usize::from(stretch > RULES.half_bond)];
+        (-((stretch - RULES.half_bond) / width).powi(2)).exp() * if spans_angle { RULES.across_angle } else { 1.0 }
     };
     Ok(pairs.pairs.iter().zip(stretches).map(weight).collect())
 }
@@ -47,8 +39,12 @@ fn half_bond_weights(system: &System, pairs: &Pairs, x: &[f64]) -> Result<Vec<f6
 /// The gradient of each half-formed bond's length, times the root of its weight, strongest first.
 fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
     let Some(pairs) = context.model.pairs() else { return Ok(Vec::new()) };
-    let (system, weights) = (context.system(), half_bond_weights(context.system(), pairs, x)?);
-    let mut ranked: Vec<usize> = (0..weights.len()).filter(|&f| weights[f] > LEAST_WEIGHT).collect();
+    let (system, weights) =
+        (context.system(), half_bond_weights(context.system(), pairs, x, [RULES.half_bond_width; 2])?);
+    if weights.iter().all(|&weight| weight < RULES.half_formed) {
+        return Ok(Vec::new());
+    }
+    let mut ranked: Vec<usize> = (0..weights.len()).filter(|&f| weights[f] > RULES.least_weight).collect();
     sort_rising(&mut ranked, &|f| -weights[f]);
     ranked.truncate(MOST_HALF_BONDS);
     let stretch = |&f: &usize| {
@@ -60,14 +56,14 @@ fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
     // An atom tends to make one bond as it breaks another, so what its half bonds do in unison counts for less.
     for atom in 0..system.numbers.len() as u32 {
         let is_own = |&k: &usize| {
-            weights[ranked[k]] > CLEAR_WEIGHT
+            weights[ranked[k]] > RULES.clear_weight
                 && [pairs.pairs[ranked[k]].first, pairs.pairs[ranked[k]].second].contains(&atom)
         };
         let own: Vec<usize> = (0..ranked.len()).filter(is_own).collect();
         if own.len() > 1 {
             let mut mean = vec![0.0; system.free.len()];
             own.iter().for_each(|&k| add_scaled(&mut mean, 1.0 / own.len() as f64, &stretches[k]));
-            own.iter().for_each(|&k| add_scaled(&mut stretches[k], -UNISON_DISCOUNT, &mean));
+            own.iter().for_each(|&k| add_scaled(&mut stretches[k], -RULES.unison_discount, &mean));
         }
     }
     Ok(stretches)
@@ -81,7 +77,7 @@ pub fn reaction_directions(context: Context, x: &[f64], count: usize) -> Result<
         return Ok((0..count.min(spectrum.len())).map(|k| spectrum.mode(k).to_vec()).collect());
     };
     let spectrum = Spectrum::at(context, x, &[strongest])?;
-    let softness: Vec<f64> = spectrum.curvatures.iter().map(|k| (k.abs() + LEAST_STIFFNESS).powf(-0.5)).collect();
+    let softness: Vec<f64> = spectrum.curvatures.iter().map(|k| (k.abs() + RULES.least_stiffness).powf(-0.5)).collect();
     let mut reach = product(spectrum.modes.transpose(), from_columns(strongest.len(), &stretches).as_ref());
     for (row, softness) in reach.row_iter_mut().zip(&softness) {
         row.iter_mut().for_each(|value| *value *= softness);
@@ -95,4 +91,20 @@ pub fn reaction_directions(context: Context, x: &[f64], count: usize) -> Result<
         direction
     };
     Ok((0..count.min(spectrum.len())).map(direction).collect())
+}
+
+/// Whether a walk from `guess` has come to `x` and follows a `mode` that has nothing to do with the guess's: it
+/// stretches none of the guess's half-formed bonds, and either one of those is gone or it is across the host's `direction`.
+pub fn has_left_guess(context: Context, guess: &[f64], direction: &[f64], x: &[f64], mode: &[f64]) -> Result<bool> {
+    let is_across = !direction.is_empty() && dot(direction, mode).abs() < RULES.unrelated;
+    let Some(pairs) = context.model.pairs() else { return Ok(is_across) };
+    let (weights, mut is_lost, mut is_related) =
+        (half_bond_weights(context.system(), pairs, guess, RELATED_WIDTHS)?, false, false);
+    for (f, before) in pairs.distances(guess)?.into_iter().enumerate() {
+        let (now, axis) = pairs.pairs[f].measure(x)?;
+        let stretch: f64 = pairs.pairs[f].row(axis).map(|(slot, part)| part * mode[slot]).sum();
+        is_lost |= weights[f] > RULES.clear_weight && (now - before).abs() > RULES.lost_half_bond;
+        is_related |= weights[f].sqrt() * stretch.abs() > RULES.unrelated && now < 2.0 * pairs.bond_lengths[f];
+    }
+    Ok(!is_related && if direction.is_empty() { is_lost } else { is_across })
 }

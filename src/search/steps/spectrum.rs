@@ -95,6 +95,10 @@ impl Spectrum {
         times_vector(self.modes.transpose(), vector)
     }
 
+    pub fn curvature_along(&self, direction: &[f64]) -> f64 {
+        self.components(direction).iter().zip(&self.curvatures).map(|(part, curvature)| part * part * curvature).sum()
+    }
+
     pub fn combine(&self, components: &[f64]) -> Vec<f64> {
         times_vector(self.modes.as_ref(), components)
     }

@@ -1,7 +1,10 @@
 //! Every kind of task.
 
-use super::task::Kind;
+use super::task::{Kind, Task};
 use super::{band, bayesian, minimum, path, process, saddle, scan, vibrations};
+use crate::error::Result;
+use crate::format::v3;
+use crate::search::saved::Saved;
 
 pub const KINDS: &[&Kind] = &[
     &minimum::KIND,
@@ -14,3 +17,17 @@ pub const KINDS: &[&Kind] = &[
     &process::plan::PROCESS,
     &process::plan::EXPLORATION,
 ];
+
+/// Refuses any state that the task could not have left.
+pub fn restore(record: v3::Task, saved: Saved) -> Result<Box<dyn Task>> {
+    Ok(match record {
+        v3::Task::Minimum(record) => Box::new(minimum::Minimum::restore(record, saved)?),
+        v3::Task::Saddle(record) => Box::new(saddle::Saddle::restore(record, saved)?),
+        v3::Task::Band(record) => Box::new(band::state::Band::restore(record, saved)?),
+        v3::Task::Bayesian(record) => Box::new(bayesian::episodes::Bayesian::restore(record, saved)?),
+        v3::Task::Path(record) => Box::new(path::plan::Path::restore(record, saved)?),
+        v3::Task::Vibrations(record) => Box::new(vibrations::Vibrations::restore(record, saved)?),
+        v3::Task::Scan(record) => Box::new(scan::Scan::restore(record, saved)?),
+        v3::Task::Exploration(record) => Box::new(process::plan::Exploration::restore(record, saved)?),
+    })
+}

@@ -1,79 +1,47 @@
-//! Minimisation: each call goes to the bottom of the surrogate within a trust region around the lowest point so far.
-//! The region shrinks after a rise or a failure. It stops when that point's true force passes.
+//! Minimisation. It stops when the true force at the lowest point so far passes.
+//!
+//! A start that an earlier search has shown to have a negative mode is no minimum however small its force, so the
+//! search then becomes a verified descent.
 
-use super::saved::{Saved, checked_geometry};
 use super::task::{Kind, Plan, Stop, Task};
 use crate::error::Result;
-use crate::format::fields::Fields;
-use crate::numerics::vector::{distance, dot, norm};
+use crate::format::v3;
+use crate::model::stationary::StationaryPoint;
 use crate::search::context::Context;
-use crate::search::steps::descend::descend;
-use crate::search::steps::region::{LEAST_TRUST, Region, TRUST_GROWTH};
+use crate::search::progress::Progress;
+use crate::search::saved::Saved;
+use crate::search::steps::descent::Descent;
+use crate::search::steps::relaxation::Relaxation;
+use crate::search::steps::sameness::is_same_point;
 
-pub const KIND: Kind = Kind {
-    name: "minimum",
-    tag: "Minimum",
-    is_local: true,
-    options: &[],
-    results: &[],
-    arrays: &[],
-    load: |saved| Ok(Box::new(load(saved)?)),
-};
-
-/// The factor on the trust radius after a rise.
-const TRUST_CUT: f64 = 0.5;
-/// The radius that is cut is at most this many times the step that rose.
-const LONGEST_RETRY: f64 = 3.0;
-/// As a fraction of `max_step`: short enough for the stiffest bond.
-const LEAST_RETRY: f64 = 2e-3;
-/// As a fraction of `max_step`: a guide's minimum this near the start stands in for it.
-const SAME_BASIN: f64 = 0.25;
-const MUCH_STEEPER: f64 = 1.5;
-/// An energy may be off by this many times its noise.
-const NOISE_DEVIATIONS: f64 = 3.0;
+pub const KIND: Kind = Kind { name: "minimum", is_local: true, options: &[], results: &[], arrays: &[] };
 
 #[derive(Clone)]
-pub struct Minimum {
-    start: Vec<f64>,
-    current: Option<usize>,
-    /// The trust radius as a fraction of `max_step`.
-    trust: f64,
-    /// A guide's minimum, which is tried once the start's true energy is there to compare it with.
-    lead: Option<Vec<f64>>,
+pub enum Minimum {
+    /// With a guide's minimum, which is tried once the start's true energy is there to compare it with.
+    Relaxing(Relaxation, Option<Vec<f64>>),
+    Descending(Descent),
 }
 
 impl Minimum {
     pub fn new(start: Vec<f64>) -> Self {
-        Self { start, current: None, trust: 1.0, lead: None }
+        Self::Relaxing(Relaxation::new(start), None)
     }
 
-    fn weigh(&mut self, context: Context, newest: usize) -> Result<()> {
-        let Some(current) = self.current.filter(|current| !context.set_aside.contains(current)) else {
-            self.current = Some(newest);
-            return Ok(());
-        };
-        let told = context.energy(newest) - context.energy(current);
-        // The gradients know better than noisy energies.
-        let step = context.space.displacement(context.x(current), context.x(newest));
-        let implied = 0.5 * (dot(&context.gradient(current), &step) + dot(&context.gradient(newest), &step));
-        let doubt = NOISE_DEVIATIONS * context.energy_noise()?;
-        let rise = implied.clamp(told - doubt, told + doubt);
-        let is_gentler = norm(&context.gradient(newest)) < norm(&context.gradient(current));
-        let is_much_steeper = norm(&context.gradient(newest)) > MUCH_STEEPER * norm(&context.gradient(current));
-        // A rise that is no more than the tolerance allows over such a step is noise.
-        let slack = context.settings.tolerance * context.settings.max_step;
-        // Where the surrogate keeps missing, it is anchored anew at any point that is no worse.
-        let is_taken = rise <= 0.0 || (rise < slack && (is_gentler || (self.trust <= LEAST_TRUST && !is_much_steeper)));
-        if is_taken {
-            self.current = Some(newest);
+    fn relaxation(&self) -> &Relaxation {
+        match self {
+            Self::Relaxing(relaxation, _) | Self::Descending(Descent { relaxation, .. }) => relaxation,
         }
-        let length = distance(context.x(newest), context.x(current)) / context.settings.max_step;
-        self.trust = match (context.backed_off, is_taken) {
-            (true, _) => length.min(self.trust).max(LEAST_TRUST),
-            (false, true) => (TRUST_GROWTH * self.trust).min(1.0),
-            (false, false) => (TRUST_CUT * self.trust.min(LONGEST_RETRY * length)).max(LEAST_RETRY),
-        };
-        Ok(())
+    }
+
+    pub fn restore(record: v3::Minimum, saved: Saved) -> Result<Self> {
+        Ok(match record {
+            v3::Minimum::Relaxing(relaxation, warm_start) => Self::Relaxing(
+                Relaxation::restore(relaxation, saved)?,
+                warm_start.map(|x| saved.geometry(x)).transpose()?,
+            ),
+            v3::Minimum::Descending(descent) => Self::Descending(Descent::restore(descent, saved)?),
+        })
     }
 }
 
@@ -83,34 +51,50 @@ impl Task for Minimum {
     }
 
     fn plan(&mut self, context: Context) -> Result<Plan> {
-        if let Some(&newest) = context.answers.first() {
-            self.weigh(context, newest)?;
-        }
-        let Some(current) = self.current else { return Ok(Plan::one(self.start.clone())) };
-        if context.is_stationary(current) {
-            return Ok(Plan::Stop(Stop::Converged));
-        }
-        if let Some(lead) = self.lead.take() {
-            return Ok(Plan::one(lead));
-        }
-        Ok(Plan::one(descend(&Region::around(context, current, self.trust * context.settings.max_step)?)?))
+        let next = match self {
+            Self::Descending(descent) => descent.plan(context)?,
+            Self::Relaxing(relaxation, warm_start) => {
+                let next = relaxation.plan(context)?;
+                match (relaxation.current, next) {
+                    (Some(top), None) if context.established(top).is_some_and(|top| !top.negative_modes.is_empty()) => {
+                        *self = Self::Descending(Descent::new(top, top, context.x(top).to_vec()));
+                        return self.plan(context.answering(&[top]));
+                    }
+                    (Some(_), Some(_)) if warm_start.is_some() => {
+                        relaxation.trust.forget_prediction();
+                        warm_start.take()
+                    }
+                    (_, next) => next,
+                }
+            }
+        };
+        Ok(next.map_or(Plan::Stop(Stop::Converged), Plan::one))
     }
 
     fn result(&self) -> Option<usize> {
-        self.current
+        self.relaxation().current
     }
 
-    fn has_sequel(&self) -> bool {
+    fn progress(&self, context: Context) -> Option<Progress> {
+        match self {
+            Self::Relaxing(relaxation, _) => relaxation.progress(context),
+            Self::Descending(descent) => descent.progress(context),
+        }
+    }
+
+    fn established(&self, _: Context) -> Vec<StationaryPoint> {
+        if let Self::Descending(descent) = self { descent.end().cloned().into_iter().collect() } else { Vec::new() }
+    }
+
+    fn has_warm_start(&self) -> bool {
         true
     }
 
-    fn sequel(&self, context: Context) -> Option<Box<dyn Task>> {
-        let lead = context.x(self.current?).to_vec();
-        let moved = context.space.largest_atom(&context.space.displacement(&self.start, &lead));
-        Some(Box::new(if moved < SAME_BASIN * context.settings.max_step {
-            Self::new(lead)
-        } else {
-            Self { lead: Some(lead), ..Self::new(self.start.clone()) }
+    fn warm_start(&self, context: Context) -> Option<Box<dyn Task>> {
+        let (start, found) = (self.relaxation().start.clone(), context.x(self.result()?).to_vec());
+        Some(Box::new(match is_same_point(context, &start, &found) {
+            true => Self::new(found),
+            false => Self::Relaxing(Relaxation::new(start), Some(found)),
         }))
     }
 
@@ -118,15 +102,10 @@ impl Task for Minimum {
         "descend"
     }
 
-    fn save(&self) -> Fields {
-        let fields = Fields::new().with("start", &self.start).with("current", self.current).with("trust", self.trust);
-        self.lead.iter().fold(fields, |fields, lead| fields.with("lead", lead))
+    fn record(&self) -> v3::Task {
+        v3::Task::Minimum(match self {
+            Self::Relaxing(relaxation, warm_start) => v3::Minimum::Relaxing(relaxation.record(), warm_start.clone()),
+            Self::Descending(descent) => v3::Minimum::Descending(descent.record()),
+        })
     }
-}
-
-pub fn load(saved: Saved) -> Result<Minimum> {
-    let (start, current) = (saved.geometry("start")?, saved.observation("current")?);
-    let lead = saved.fields.get_or_default::<Option<_>>("lead")?;
-    let lead = lead.map(|lead| checked_geometry(saved.model, lead)).transpose()?;
-    Ok(Minimum { start, current, trust: saved.trust("trust")?, lead })
 }

@@ -8,8 +8,6 @@ pub mod minimum;
 pub mod path;
 pub mod process;
 pub mod saddle;
-pub mod saved;
 pub mod scan;
-mod setback;
 pub mod task;
 pub mod vibrations;

@@ -1,47 +1,52 @@
-//! The saddle search: probe for the mode, follow it on the surrogate, and confirm the end with true forces.
+//! The saddle search: probe for the mode, follow it on the surrogate, and establish the end with true forces.
 //!
-//! An attempt that comes apart, climbs too high, finds no negative curvature or takes too long is followed by another
-//! from the start. It stops on a confirmed saddle, above `max_energy`, or after `max_attempts`.
+//! An attempt that fails is followed by whatever the recovery table says. It stops on a saddle of first order, above
+//! `max_energy`, or when nothing is left to try.
 
-use super::saved::{Saved, checked_count, checked_observations};
-use super::setback::Setback;
 use super::task::{Answer, Kind, Plan, Stop, Task, mode_answer, order_answer};
 use crate::error::Result;
 use crate::format::envelope::require;
-use crate::format::fields::Fields;
-use crate::format::v1;
+use crate::format::v3;
 use crate::geometry::contacts::fragment_count;
+use crate::model::stationary::StationaryPoint;
 use crate::numerics::vector::{argmax, distance, dot, norm, normalise, scaled, sort_rising};
 use crate::options::search::SearchSettings;
 use crate::search::context::Context;
-use crate::search::steps::climb::{Arrival, climb, continuation};
-use crate::search::steps::confirm::{Confirmation, Verdict};
+use crate::search::progress::Progress;
+use crate::search::recovery::{Attempt, Failure, Recovery, Remedy, Subject};
+use crate::search::rules::RULES;
+use crate::search::saved::Saved;
+use crate::search::steps::climb::{Choice, climb, continuation};
+use crate::search::steps::evidence::Evidence;
 use crate::search::steps::glide::glide;
-use crate::search::steps::guess::reaction_directions;
-use crate::search::steps::region::{LEAST_TRUST, Region, TRUST_GROWTH};
+use crate::search::steps::guess::{has_left_guess, reaction_directions};
+use crate::search::steps::order::{Question, Verdict, examine, is_twin_bend};
+use crate::search::steps::region::{Region, at_egg_box_scale};
 use crate::search::steps::spectrum::Spectrum;
+use crate::search::steps::trust::{Goal, TrustRadius};
 use crate::units::Dimension;
 
 pub const KIND: Kind = Kind {
     name: "saddle",
-    tag: "Saddle",
     is_local: true,
     options: &["method", "min_curvature", "max_energy", "max_attempts", "order_probes"],
-    results: &["curvature", "second_curvature", "order_margin", "barrier", "attempts"],
+    results: &["curvature", "second_curvature", "order_margin", "barrier", "attempts", "left_guess"],
     arrays: &["mode"],
-    load: |saved| Ok(Box::new(load(saved)?)),
 };
 
 #[derive(Clone)]
 enum Stage {
     /// Waiting for the energy of the minimum that the search leaves.
-    Minimum,
+    Floor,
     Start,
-    Probe {
-        done: usize,
+    /// Turning the first mode towards the lowest, with so many probes so far.
+    Turning {
+        probes: usize,
     },
-    Walk,
-    Confirm(Confirmation),
+    Walking,
+    Probing(Evidence),
+    Found(StationaryPoint),
+    GivenUp(Attempt),
 }
 
 #[derive(Clone)]
@@ -58,69 +63,30 @@ pub struct Saddle {
     current: Option<usize>,
     mode: Vec<f64>,
     curvature: Option<f64>,
-    /// The trust radius as a fraction of `max_step`.
-    trust: f64,
-    attempt: usize,
-    /// Steps in this attempt, and how many of the latest saw no real negative curvature.
+    trust: TrustRadius,
+    /// In this attempt.
     steps: usize,
-    flat_steps: usize,
-    /// The energy that the surrogate predicted for the last step of the walk.
-    expected: Option<f64>,
-    /// How the first attempt ended.
-    setback: Setback,
+    recovery: Recovery,
 }
 
-/// In eV: eOn's ceiling above a minimum, and the rise above a guess that ends an attempt.
+/// In eV: how far above its minimum a push may climb, as in eOn, unless `max_energy` is set.
 const DEFAULT_CEILING: f64 = 20.0;
-const HOPELESS_RISE: f64 = 6.0;
-/// Probing ends when the surrogate's mode overlaps the one probed by this much.
-const AGREEMENT: f64 = 0.7;
-/// A negative curvature under this fraction of `min_curvature` is no sign of a saddle.
-const FAINT: f64 = 0.1;
-/// In eV: a soft point this far below the guess lies in a basin that the walk has slipped into.
-const SLIP: f64 = 1.5;
-const TRUST_AFTER_SLIP: f64 = 0.5;
-/// A step is taken back if its energy was mispredicted by this many eV and the force grew by this factor. The next may
-/// be this fraction as long.
-const BLUNDER_ENERGY: f64 = 0.3;
-const BLUNDER_FORCE: f64 = 2.0;
-const BLUNDER_CUT: f64 = 0.7;
-/// A walk circles if, under a force of over so many eV/Å, it comes back within this fraction of its trust radius.
-const STEEP: f64 = 0.5;
-const REVISIT: f64 = 0.2;
-/// So many earlier observations make probing for the mode needless.
-const KNOWN_GROUND: usize = 12;
-const LANDMARKS: usize = 4;
-const MOST_PROBES: usize = 4;
-const MOST_FLAT_STEPS: usize = 25;
-/// How far a search steps off a dead end, as a fraction of `max_step`.
-const SIDESTEP: f64 = 0.75;
-/// A guess may begin in pieces, so an attempt has this many steps before it can have come apart.
-const STEPS_TO_SETTLE: usize = 3;
-/// An attempt takes at most `MOST_STEPS`, and one more per `COORDINATES_PER_EXTRA_STEP`. In a few coordinates a long
-/// one is most likely lost, so each may take only `STEPS_PER_COORDINATE` more than the last.
-const MOST_STEPS: usize = 100;
-const COORDINATES_PER_EXTRA_STEP: usize = 10;
-const STEPS_PER_COORDINATE: usize = 12;
 
 impl Saddle {
     pub fn new(start: Vec<f64>, direction: Vec<f64>, minimum: Option<Vec<f64>>) -> Self {
         Self {
             start,
             direction,
-            stage: if minimum.is_some() { Stage::Minimum } else { Stage::Start },
+            stage: if minimum.is_some() { Stage::Floor } else { Stage::Start },
             minimum,
             floor: None,
             origin: None,
             current: None,
             mode: Vec::new(),
             curvature: None,
-            trust: 1.0,
-            attempt: 0,
+            trust: TrustRadius::new(1.0),
             steps: 0,
-            flat_steps: 0,
-            expected: None,
-            setback: Setback::default(),
+            recovery: Recovery::default(),
         }
     }
 
@@ -134,209 +100,228 @@ impl Saddle {
         &self.mode
     }
 
-    /// Whether it is walking, and not measuring or just starting.
-    pub fn is_walking(&self) -> bool {
-        matches!(self.stage, Stage::Walk)
+    /// In eV/Å², along that mode.
+    pub fn curvature(&self) -> f64 {
+        self.curvature.unwrap_or(0.0)
     }
 
-    fn begin_attempt(&mut self, context: Context, origin: usize) -> Result<Plan> {
-        (self.current, self.curvature, self.expected) = (Some(origin), None, None);
-        (self.steps, self.flat_steps, self.trust) = (0, 0, 1.0);
-        let x = context.x(origin);
-        if self.attempt == 0 && !self.direction.is_empty() {
-            self.mode = self.direction.clone();
-        } else {
-            // Each direction is tried both ways before the next.
-            let rank = self.attempt.saturating_sub(1) / 2;
-            let mut directions = reaction_directions(context, x, rank + 1)?;
-            if self.minimum.is_some() {
-                let mut random = context.random(self.attempt);
-                let stirred = self.direction.iter().map(|component| component * (1.0 + random.normal()));
-                directions = vec![stirred.collect()];
-            }
-            let Some(direction) = directions.pop() else { return Ok(Plan::Stop(Stop::NoSaddle)) };
-            self.mode = direction;
+    pub fn is_walking(&self) -> bool {
+        matches!(self.stage, Stage::Walking)
+    }
+
+    fn subject(&self) -> Subject {
+        if self.minimum.is_some() { Subject::Push } else { Subject::Guess }
+    }
+
+    /// Begins an attempt from `origin`, along `mode`. False if nothing can move that way.
+    fn set_out(&mut self, context: Context, origin: usize, mut mode: Vec<f64>, trust: f64) -> bool {
+        context.space.confine(context.x(origin), &mut mode);
+        let can_move = normalise(&mut mode) > 0.0;
+        (self.current, self.mode, self.curvature, self.steps) = (Some(origin), mode, None, 0);
+        (self.stage, self.trust) = (Stage::Walking, TrustRadius::new(trust));
+        can_move
+    }
+
+    /// The guess's mode of this rank. That of a lone atom is zero.
+    fn guessed_mode(context: Context, origin: usize, rank: usize) -> Result<Vec<f64>> {
+        let likeliest = reaction_directions(context, context.x(origin), rank + 1)?.pop();
+        Ok(likeliest.unwrap_or_else(|| vec![0.0; context.system().free.len()]))
+    }
+
+    fn first_mode(&self, context: Context, origin: usize) -> Result<Vec<f64>> {
+        if self.direction.is_empty() { Self::guessed_mode(context, origin, 0) } else { Ok(self.direction.clone()) }
+    }
+
+    fn begin(&mut self, context: Context, origin: usize) -> Result<Plan> {
+        self.origin = Some(origin);
+        self.floor.get_or_insert(context.energy(origin));
+        if !self.set_out(context, origin, self.first_mode(context, origin)?, 1.0) {
+            return Ok(self.give_up(Attempt::new(Failure::NoNegativeMode, Some(origin))));
         }
-        context.space.confine(x, &mut self.mode);
-        normalise(&mut self.mode);
-        if self.attempt == 0 && context.is_stationary(origin) {
-            let earlier = Confirmation::from_earlier(context, origin);
-            if earlier.shows_negative_curvature(context, origin) {
-                return self.confirm(context, origin, earlier);
-            }
-        }
-        if self.attempt == 0 && (self.is_on_known_ground(context) || context.guided.is_some()) {
+        if self.is_on_known_ground(context) || context.guided.is_some() || self.is_given(context, origin) {
             return self.walk(context, origin);
         }
-        if self.attempt == 0 || self.minimum.is_some() {
-            self.stage = Stage::Probe { done: 0 };
-            return Ok(self.probe_along_mode(context, origin));
-        }
-        // The way from the start itself has failed, so begin again off to one side.
-        let largest = self.mode[argmax(self.mode.iter().map(|component| component.abs())).unwrap_or(0)];
-        let side = if self.attempt % 2 == 1 { 1.0 } else { -1.0 } * largest.signum();
-        let region = Region::around(context, origin, context.settings.max_step)?;
-        let (aside, _) = region.advance(x, &scaled(&self.mode, side * SIDESTEP * context.settings.max_step))?;
-        self.stage = Stage::Walk;
-        Ok(Plan::one(aside))
+        Ok(self.probe_along_mode(context, origin, 0))
+    }
+
+    /// Whether this is the host's start, and its force passes as it is.
+    fn is_given(&self, context: Context, index: usize) -> bool {
+        self.minimum.is_none() && self.origin == Some(index) && context.is_stationary(index)
     }
 
     /// Whether earlier pushes have taught the surrogate the surroundings of this minimum.
     fn is_on_known_ground(&self, context: Context) -> bool {
         self.minimum.is_some()
             && context.model.is_invariant()
-            && self.origin.is_some_and(|origin| origin >= KNOWN_GROUND)
+            && self.origin.is_some_and(|origin| origin >= RULES.known_ground)
     }
 
-    fn probe_along_mode(&self, context: Context, from: usize) -> Plan {
+    fn probe_along_mode(&mut self, context: Context, from: usize, probes: usize) -> Plan {
+        self.stage = Stage::Turning { probes };
         // Uphill, the way that the walk will go.
         let side = 1.0_f64.copysign(dot(&self.mode, &context.gradient(from)));
         Plan::one(context.space.moved(context.x(from), side * context.settings.probe_step, &self.mode))
     }
 
-    fn probe(&mut self, context: Context, current: usize, done: usize) -> Result<Plan> {
+    fn turn(&mut self, context: Context, current: usize, probes: usize) -> Result<Plan> {
         let probed = self.mode.clone();
         let spectrum = Spectrum::with_lowest_mode(context, context.x(current), &probed)?;
         if spectrum.len() == 0 {
-            return Ok(Plan::Stop(Stop::NoSaddle));
+            return Ok(self.give_up(Attempt::new(Failure::NoNegativeMode, Some(current))));
         }
-        let followed = continuation(&spectrum, &mut self.mode);
+        let followed = continuation(&spectrum, &mut self.mode, Choice::Nearest);
         self.curvature = Some(spectrum.curvatures[followed]);
-        let overlap = dot(&probed, &self.mode).abs();
-        if overlap > AGREEMENT || done >= MOST_PROBES {
+        if dot(&probed, &self.mode).abs() > RULES.agreement || probes >= RULES.most_turns {
             return self.walk(context, current);
         }
-        self.stage = Stage::Probe { done };
-        Ok(self.probe_along_mode(context, current))
+        Ok(self.probe_along_mode(context, current, probes))
+    }
+
+    /// What has gone wrong with this attempt, if anything has.
+    fn failure(&self, context: Context, current: usize) -> Result<Option<Failure>> {
+        let (system, x) = (context.system(), context.x(current));
+        let rise = self.floor.map_or(0.0, |floor| context.energy(current) - floor);
+        let has_ceiling = self.minimum.is_some() || context.settings.max_energy.is_some();
+        let most_steps = (RULES.attempt_steps + system.free.len() / 10)
+            .min(RULES.steps_per_coordinate * system.free.len() * self.recovery.starts());
+        let may_go_back = self.recovery.starts() == 1
+            && self.recovery.remedy(self.subject(), Failure::LeftGuess, context.settings.max_attempts).is_some();
+        let has_slid = system.has_atoms()
+            && self.steps <= RULES.early_steps
+            && rise < -RULES.slide
+            && self.curvature.is_some_and(|k| k > -RULES.clear_curvature);
+        Ok(if self.steps > RULES.steps_to_settle && fragment_count(system, x)? > fragment_count(system, &self.start)? {
+            Some(Failure::CameApart)
+        } else if !has_ceiling && system.has_atoms() && rise > RULES.hopeless_rise {
+            Some(Failure::TooHigh)
+        } else if self.steps > most_steps {
+            Some(Failure::NoNegativeMode)
+        } else if may_go_back && has_slid {
+            Some(Failure::LeftGuess)
+        } else {
+            None
+        })
     }
 
     fn walk(&mut self, context: Context, current: usize) -> Result<Plan> {
-        let (settings, system, x) = (context.settings, context.system(), context.x(current));
-        self.stage = Stage::Walk;
-        let ceiling = settings.max_energy.or(self.minimum.as_ref().map(|_| DEFAULT_CEILING));
+        self.stage = Stage::Walking;
+        let ceiling = context.settings.max_energy.or(self.minimum.as_ref().map(|_| DEFAULT_CEILING));
         if ceiling.zip(self.floor).is_some_and(|(ceiling, floor)| context.energy(current) - floor > ceiling) {
             return Ok(Plan::Stop(Stop::EnergyCeiling));
         }
-        let has_come_apart =
-            self.steps > STEPS_TO_SETTLE && fragment_count(system, x)? > fragment_count(system, &self.start)?;
-        let is_too_high = ceiling.is_none()
-            && system.has_atoms()
-            && self.floor.is_some_and(|floor| context.energy(current) > floor + HOPELESS_RISE);
-        let is_lost = self.flat_steps > MOST_FLAT_STEPS || self.steps > self.most_steps(system.free.len());
-        let setbacks =
-            [(has_come_apart, Setback::CameApart), (is_too_high, Setback::TooHigh), (is_lost, Setback::NoWayUp)];
-        if let Some((_, setback)) = setbacks.into_iter().find(|(has_happened, _)| *has_happened) {
-            return self.retry(context, setback);
-        }
-        if let Some(origin) = self.origin.filter(|_| self.has_slipped(context, current)) {
-            return self.go_back(context, origin);
+        if let Some(failure) = self.failure(context, current)? {
+            return self.fail(context, Attempt::new(failure, Some(current)));
         }
         if context.is_stationary(current) {
-            return self.confirm(
-                context,
-                current,
-                Confirmation::from_earlier(context, current).with_walk(context, current, &self.mode),
-            );
+            return self.examine(context, Evidence::at(context, current));
         }
-        let region = Region::for_climb(context, current, self.trust * settings.max_step)?;
-        let mut arrival = climb(&region, &self.mode)?;
-        if self.is_on_known_ground(context) && self.trust >= 1.0 {
+        let region = Region::for_climb(context, current, self.trust.radius(context))?;
+        // After a failure a walk keeps to its mode, or a shoulder in another would draw it back to the same place.
+        let choice =
+            if self.minimum.is_none() && self.recovery.starts() == 1 { Choice::Reaction } else { Choice::Nearest };
+        let mut arrival = climb(&region, &self.mode, choice)?;
+        if self.is_on_known_ground(context) && self.trust.fraction >= 1.0 {
             arrival = glide(context, arrival, self.origin.unwrap_or(0))?;
         }
-        if self.is_circling(context, current, &arrival, region.radius) {
-            return self.turn_round(context, current);
-        }
-        self.flat_steps = if arrival.curvature < -context.min_curvature() { 0 } else { self.flat_steps + 1 };
+        self.trust.predict(&region, &arrival.x)?;
         (self.mode, self.curvature, self.steps) = (arrival.mode, Some(arrival.curvature), self.steps + 1);
-        self.expected = Some(context.energy(current) + region.evaluate(&arrival.x)?.0 - region.evaluate(x)?.0);
         Ok(Plan::one(arrival.x))
     }
 
-    /// Whether a wall has turned the walk back to where it has been, on a steep slope that does not curve down.
-    fn is_circling(&self, context: Context, current: usize, arrival: &Arrival, radius: f64) -> bool {
-        let is_revisited = |index: usize| context.space.gap(context.x(index), &arrival.x) < REVISIT * radius;
-        context.system().has_atoms()
-            && self.steps > STEPS_TO_SETTLE
-            && context.space.largest_atom(&context.gradient(current)) > STEEP * context.firmness()
-            && arrival.curvature > 0.0
-            && (0..context.observations.len()).rev().take(self.steps).any(is_revisited)
-    }
-
-    /// Leaves a dead end. A push that has run into one tries the opposite side of its minimum first.
-    fn turn_round(&mut self, context: Context, current: usize) -> Result<Plan> {
-        let may_turn = self.attempt.is_multiple_of(2) && self.attempt + 1 < context.settings.max_attempts;
-        let Some(minimum) = self.minimum.as_ref().filter(|_| may_turn) else {
-            return self.retry(context, Setback::NoWayUp);
+    fn examine(&mut self, context: Context, mut evidence: Evidence) -> Result<Plan> {
+        let (centre, x) = (evidence.centre, context.x(evidence.centre));
+        let is_patient = self.is_given(context, centre);
+        let question = Question { order: 1, is_patient, is_thorough: context.settings.doubts_order };
+        let point = match examine(context, &mut evidence, &self.mode, question)? {
+            Verdict::Probe(x) => {
+                self.stage = Stage::Probing(evidence);
+                return Ok(Plan::one(x));
+            }
+            Verdict::Established(point) => point,
         };
-        let mut back = context.space.chord(context.x(current), minimum);
-        let reach = context.space.largest_atom(&back);
-        let opposite =
-            context.space.moved(minimum, context.settings.max_step / reach.max(context.settings.max_step), &back);
-        normalise(&mut back);
-        (self.mode, self.attempt, self.current, self.expected) = (back, self.attempt + 1, Some(current), None);
-        (self.steps, self.flat_steps, self.trust) = (0, 0, 1.0);
-        Ok(Plan::one(opposite))
-    }
-
-    fn fall(&self, context: Context, index: usize) -> f64 {
-        self.floor.map_or(0.0, |floor| floor - context.energy(index))
-    }
-
-    /// Whether the first steps have lost the guess's reaction and slid into a basin, where only a rotor's saddle waits.
-    fn has_slipped(&self, context: Context, current: usize) -> bool {
-        let is_early = self.attempt == 0 && self.steps <= STEPS_TO_SETTLE && context.settings.max_attempts > 1;
-        is_early
-            && self.minimum.is_none()
-            && context.system().has_atoms()
-            && self.fall(context, current) > SLIP
-            && self.curvature.is_some_and(|curvature| curvature > 0.0)
-    }
-
-    /// Begins again at the guess, with shorter steps on a surrogate that now knows the slope.
-    fn go_back(&mut self, context: Context, origin: usize) -> Result<Plan> {
-        self.mode = match &self.direction[..] {
-            [] => reaction_directions(context, context.x(origin), 1)?.pop().unwrap_or_else(|| self.mode.clone()),
-            given => given.to_vec(),
+        let Some(lowest) = point.negative_modes.first() else {
+            self.curvature = Some(evidence.lowest_curvature(context)).filter(|lowest| lowest.is_finite());
+            return self.fail(context, Attempt::flat(centre, evidence.lowest_curvature(context)));
         };
-        (self.attempt, self.current, self.steps, self.trust) = (1, Some(origin), 0, TRUST_AFTER_SLIP);
-        self.walk(context, origin)
-    }
-
-    /// Whether a step from a place of negative curvature went so far wrong that the walk should not go on from it.
-    fn has_blundered(&self, context: Context, from: usize, to: usize) -> bool {
-        let force = |index: usize| norm(&context.gradient(index));
-        let miss = self.expected.map_or(0.0, |expected| context.energy(to) - expected);
-        context.system().has_atoms()
-            && miss.abs() > BLUNDER_ENERGY * context.firmness()
-            && force(to) > BLUNDER_FORCE * force(from)
-    }
-
-    fn most_steps(&self, dimension: usize) -> usize {
-        (MOST_STEPS + dimension / COORDINATES_PER_EXTRA_STEP).min(STEPS_PER_COORDINATE * dimension * (self.attempt + 1))
-    }
-
-    fn confirm(&mut self, context: Context, current: usize, confirmation: Confirmation) -> Result<Plan> {
-        let verdict = confirmation.judge(context, current, &self.mode, context.settings.doubts_order)?;
-        (self.stage, self.expected) = (Stage::Confirm(confirmation), None);
-        match verdict {
-            Verdict::Probe(x) => Ok(Plan::one(x)),
-            Verdict::Saddle { mode, curvature } => {
-                (self.mode, self.curvature) = (mode, Some(curvature));
-                Ok(Plan::Stop(Stop::Converged))
-            }
-            Verdict::NoNegativeCurvature(lowest) => {
-                self.retry(context, Setback::of_curvature(lowest, Setback::NoWayUp))
-            }
-            Verdict::TwinBend => self.retry(context, Setback::TwinBend),
-            Verdict::Ridge { mode, downhill } => {
-                (self.mode, self.stage, self.steps) = (mode, Stage::Walk, self.steps + 1);
-                let side = -(1.0_f64.copysign(dot(&downhill, &context.gradient(current))));
-                let region = Region::around(context, current, context.settings.max_step)?;
-                Ok(Plan::one(
-                    region.advance(context.x(current), &scaled(&downhill, side * SIDESTEP * region.radius))?.0,
-                ))
-            }
+        let side = 1.0_f64.copysign(dot(&lowest.direction, &self.mode));
+        (self.mode, self.curvature) = (scaled(&lowest.direction, side), Some(lowest.curvature));
+        if is_twin_bend(context, x, &self.mode) {
+            return self.fail(context, Attempt::new(Failure::TwinBend, Some(centre)));
         }
+        if let Some(second) = point.negative_modes.get(1) {
+            (self.stage, self.steps) = (Stage::Walking, self.steps + 1);
+            let region = Region::around(context, centre, context.settings.max_step)?;
+            let side = -(1.0_f64.copysign(dot(&second.direction, &context.gradient(centre))));
+            return Ok(Plan::one(
+                region.advance(x, &scaled(&second.direction, side * RULES.sidestep * region.radius))?.0,
+            ));
+        }
+        self.stage = Stage::Found(point);
+        Ok(Plan::Stop(Stop::Converged))
+    }
+
+    /// Ends where this attempt failed, so that the advice is true of the result.
+    fn give_up(&mut self, attempt: Attempt) -> Plan {
+        (self.current, self.stage) = (attempt.at.or(self.current), Stage::GivenUp(attempt));
+        Plan::Stop(Stop::NoSaddle)
+    }
+
+    fn fail(&mut self, context: Context, attempt: Attempt) -> Result<Plan> {
+        let is_at_guess = |at: usize| context.space.gap(&self.start, context.x(at)) < context.settings.max_step;
+        let is_described = |attempt: &Attempt| {
+            attempt.failure == Failure::TwinBend || attempt.curvature < -0.05 * context.min_curvature()
+        };
+        // The host's guess was of that very point, so no other will do.
+        let fall = attempt.at.zip(self.floor).map_or(0.0, |(at, floor)| floor - context.energy(at));
+        let is_meant = self.recovery.attempts.is_empty()
+            && self.minimum.is_none()
+            && attempt.at.is_some_and(is_at_guess)
+            && (fall < 2.0 * RULES.slide || attempt.failure == Failure::TwinBend);
+        if !(is_meant && is_described(&attempt))
+            && let Some(plan) = self.try_remedy(context, attempt)?
+        {
+            return Ok(plan);
+        }
+        // What went wrong first says most about the guess.
+        let is_telling =
+            |earlier: &&Attempt| earlier.failure != Failure::LeftGuess && attempt.failure != Failure::TwinBend;
+        Ok(self.give_up(self.recovery.attempts.iter().find(is_telling).copied().unwrap_or(attempt)))
+    }
+
+    fn try_remedy(&mut self, context: Context, attempt: Attempt) -> Result<Option<Plan>> {
+        if norm(&self.mode) == 0.0 {
+            return Ok(None);
+        }
+        let remedy = self.recovery.after(self.subject(), attempt, context.settings.max_attempts);
+        let (Some(remedy), Some(origin), Some(current)) = (remedy, self.origin, self.current) else { return Ok(None) };
+        let (space, max_step, count) = (context.space, context.settings.max_step, self.recovery.attempts.len());
+        Ok(Some(match (remedy, self.minimum.clone()) {
+            (Remedy::ShorterSteps, _) => {
+                let trust = 0.5_f64.powi(self.recovery.count(Failure::LeftGuess) as i32);
+                self.set_out(context, origin, self.first_mode(context, origin)?, trust);
+                self.walk(context, origin)?
+            }
+            (Remedy::OppositeSide, Some(minimum)) => {
+                let back = space.chord(context.x(current), &minimum);
+                let opposite = space.moved(&minimum, max_step / space.largest_atom(&back).max(max_step), &back);
+                self.set_out(context, current, back, 1.0);
+                Plan::one(opposite)
+            }
+            (Remedy::RandomDirection, _) => {
+                let mut random = context.random(count);
+                let stirred = self.direction.iter().map(|component| component * (1.0 + random.normal())).collect();
+                self.set_out(context, origin, stirred, 1.0);
+                self.probe_along_mode(context, origin, 0)
+            }
+            _ => {
+                let tried = self.recovery.starts().saturating_sub(2);
+                self.set_out(context, origin, Self::guessed_mode(context, origin, tried / 2)?, 1.0);
+                let largest = self.mode[argmax(self.mode.iter().map(|component| component.abs())).unwrap_or(0)];
+                let side = if tried.is_multiple_of(2) { 1.0 } else { -1.0 } * largest.signum();
+                let step = scaled(&self.mode, side * max_step / space.largest_atom(&self.mode).max(f64::MIN_POSITIVE));
+                Plan::one(Region::around(context, origin, max_step)?.advance(context.x(origin), &step)?.0)
+            }
+        }))
     }
 
     /// Takes the newest observation in place of one that has proved wrong, and predicts a wrong floor.
@@ -352,27 +337,48 @@ impl Saddle {
         }
     }
 
-    fn retry(&mut self, context: Context, setback: Setback) -> Result<Plan> {
-        let is_at_guess = |&index: &usize| context.space.gap(&self.start, context.x(index)) < context.settings.max_step;
-        // The host's guess was of that very point, or two ways have led to it.
-        let is_meant = self.attempt == 0 && self.minimum.is_none() && self.current.as_ref().is_some_and(is_at_guess);
-        let fall = self.current.map_or(0.0, |index| self.fall(context, index));
-        let is_dead_end = match setback {
-            Setback::TooSoft(curvature) => is_meant && fall < SLIP && curvature < -FAINT * context.min_curvature(),
-            Setback::TwinBend => is_meant || self.setback == setback,
-            _ => false,
+    pub fn own_record(&self) -> v3::Saddle {
+        let Self { start, direction, minimum, floor, origin, current, mode, curvature, trust, steps, .. } =
+            self.clone();
+        let stage = match &self.stage {
+            Stage::Floor => v3::SaddleStage::Floor,
+            Stage::Start => v3::SaddleStage::Start,
+            &Stage::Turning { probes } => v3::SaddleStage::Turning { probes },
+            Stage::Walking => v3::SaddleStage::Walking,
+            Stage::Probing(evidence) => v3::SaddleStage::Probing(evidence.record()),
+            Stage::Found(point) => v3::SaddleStage::Found(point.record()),
+            Stage::GivenUp(attempt) => v3::SaddleStage::GivenUp(attempt.record()),
         };
-        // What went wrong first says most about the guess.
-        if self.attempt == 0 || setback == Setback::TwinBend {
-            self.setback = setback;
-        }
-        match self.origin {
-            Some(origin) if self.attempt + 1 < context.settings.max_attempts && !is_dead_end => {
-                self.attempt += 1;
-                self.begin_attempt(context, origin)
-            }
-            _ => Ok(Plan::Stop(Stop::NoSaddle)),
-        }
+        let (trust, attempts) = (trust.record(), self.recovery.record());
+        v3::Saddle { start, direction, minimum, floor, stage, origin, current, mode, curvature, trust, steps, attempts }
+    }
+
+    pub fn restore(record: v3::Saddle, saved: Saved) -> Result<Self> {
+        let stage = match record.stage {
+            v3::SaddleStage::Floor => Stage::Floor,
+            v3::SaddleStage::Start => Stage::Start,
+            v3::SaddleStage::Turning { probes } => Stage::Turning { probes: saved.count(probes)? },
+            v3::SaddleStage::Walking => Stage::Walking,
+            v3::SaddleStage::Probing(evidence) => Stage::Probing(Evidence::restore(evidence, saved.model)?),
+            v3::SaddleStage::Found(point) => Stage::Found(StationaryPoint::restore(point, saved.model)?),
+            v3::SaddleStage::GivenUp(attempt) => Stage::GivenUp(Attempt::restore(attempt, saved)?),
+        };
+        require(matches!(stage, Stage::Floor | Stage::Start) || !record.mode.is_empty(), "the mode")?;
+        require(record.minimum.is_none() || !record.direction.is_empty(), "the displacement")?;
+        Ok(Self {
+            start: saved.geometry(record.start)?,
+            direction: saved.direction(record.direction)?,
+            minimum: record.minimum.map(|x| saved.geometry(x)).transpose()?,
+            floor: record.floor,
+            stage,
+            origin: saved.optional(record.origin)?,
+            current: saved.optional(record.current)?,
+            mode: saved.direction(record.mode)?,
+            curvature: record.curvature,
+            trust: TrustRadius::restore(record.trust)?,
+            steps: saved.count(record.steps)?,
+            recovery: Recovery::restore(record.attempts, saved)?,
+        })
     }
 }
 
@@ -382,48 +388,60 @@ impl Task for Saddle {
     }
 
     fn plan(&mut self, context: Context) -> Result<Plan> {
+        let context = self.current.map_or(Ok(context), |current| at_egg_box_scale(context, current, &self.mode))?;
         let newest = context.answers.first().copied();
         self.leave_outliers(context, newest);
-        match (&mut self.stage, newest, self.current) {
-            (Stage::Minimum, None, _) => Ok(Plan::one(self.minimum.clone().unwrap_or_else(|| self.start.clone()))),
-            (Stage::Minimum, Some(newest), _) => {
+        match (self.stage.clone(), newest, self.current) {
+            (Stage::Floor, None, _) => Ok(Plan::one(self.minimum.clone().unwrap_or_else(|| self.start.clone()))),
+            (Stage::Floor, Some(newest), _) => {
                 (self.floor, self.stage) = (Some(context.energy(newest)), Stage::Start);
                 Ok(Plan::one(self.start.clone()))
             }
-            (Stage::Start, Some(newest), _) => {
-                self.origin = Some(newest);
-                self.floor.get_or_insert(context.energy(newest));
-                self.begin_attempt(context, newest)
-            }
+            (Stage::Start, Some(newest), _) => self.begin(context, newest),
             (Stage::Start, None, _) | (_, _, None) => Ok(Plan::one(self.start.clone())),
-            (&mut Stage::Probe { done }, _, Some(current)) => self.probe(context, current, done + 1),
-            (Stage::Confirm(confirmation), _, Some(current)) if context.is_stationary(current) => {
-                confirmation.probes.extend(newest);
-                let confirmation = confirmation.clone();
-                self.confirm(context, current, confirmation)
+            (Stage::Turning { probes }, _, Some(current)) => self.turn(context, current, probes + 1),
+            (Stage::Walking, Some(newest), Some(current)) => {
+                let is_accepted = self.trust.accepts(context, current, newest, Goal::Saddle)?;
+                self.current = Some(if is_accepted { newest } else { current });
+                self.walk(context, if is_accepted { newest } else { current })
             }
-            (Stage::Confirm(_), _, Some(current)) | (Stage::Walk, None, Some(current)) => self.walk(context, current),
-            (Stage::Walk, Some(newest), Some(current)) => {
-                let length = distance(context.x(newest), context.x(current)) / context.settings.max_step;
-                if self.has_blundered(context, current, newest) {
-                    let reach =
-                        context.space.largest_atom(&context.space.displacement(context.x(current), context.x(newest)));
-                    self.trust = (BLUNDER_CUT * reach / context.settings.max_step).clamp(LEAST_TRUST, 1.0);
-                    return self.walk(context, current);
-                }
-                self.trust = if context.backed_off {
-                    length.min(self.trust).max(LEAST_TRUST)
-                } else {
-                    (TRUST_GROWTH * self.trust).min(1.0)
-                };
-                self.current = Some(newest);
-                self.walk(context, newest)
+            (Stage::Probing(mut evidence), _, _) if context.is_stationary(evidence.centre) => {
+                evidence.add(&newest);
+                self.examine(context, evidence)
             }
+            (Stage::Found(point), _, _) if context.is_stationary(point.observation) => {
+                self.examine(context, Evidence { centre: point.observation, probes: point.probes })
+            }
+            // The other failures may no longer hold under the option that has changed.
+            (Stage::GivenUp(attempt), ..) if !matches!(attempt.failure, Failure::TooHigh | Failure::TooSoft) => {
+                self.fail(context, attempt)
+            }
+            (_, _, Some(current)) => self.walk(context, current),
         }
+    }
+
+    fn recover(&mut self, context: Context, failure: Failure) -> Result<Option<Plan>> {
+        // A walk that stalls beside a saddle has met the surface's roughness, and another attempt would meet it too.
+        let is_astray = self.curvature() > -RULES.clear_curvature * context.curvature_scale()
+            && context.measured_noise == 0.0
+            && context.system().has_atoms()
+            && self.current.is_some_and(|current| {
+                context.size(&context.gradient(current)) > RULES.largest_noise.min(5.0 * context.settings.tolerance)
+            });
+        self.try_remedy(context, Attempt::new(if is_astray { Failure::DeadEnd } else { failure }, self.current))
     }
 
     fn result(&self) -> Option<usize> {
         self.current
+    }
+
+    fn progress(&self, context: Context) -> Option<Progress> {
+        let current = self.current.filter(|_| self.is_walking())?;
+        Some(Progress::of_force(context, current).after(self.recovery.attempts.len()))
+    }
+
+    fn established(&self, _: Context) -> Vec<StationaryPoint> {
+        if let Stage::Found(point) = &self.stage { vec![point.clone()] } else { Vec::new() }
     }
 
     fn focus(&self, context: Context) -> Vec<usize> {
@@ -432,23 +450,22 @@ impl Task for Saddle {
         else {
             return self.current.into_iter().collect();
         };
-        let is_landmark =
-            |&index: &usize| index != here && context.observations[index].is_complete() && context.is_stationary(index);
-        let mut landmarks: Vec<usize> = (0..context.observations.len()).filter(is_landmark).collect();
+        let mut landmarks: Vec<usize> =
+            context.sound().filter(|&index| index != here && context.is_stationary(index)).collect();
         sort_rising(&mut landmarks, &|index| distance(context.x(index), context.x(here)));
-        landmarks.truncate(LANDMARKS);
+        landmarks.truncate(RULES.landmarks);
         landmarks
     }
 
     fn is_a_push(&self) -> bool {
-        self.minimum.is_some() && self.origin.is_none_or(|origin| origin >= KNOWN_GROUND)
+        self.minimum.is_some() && self.origin.is_none_or(|origin| origin >= RULES.known_ground)
     }
 
     fn is_measuring(&self) -> bool {
-        matches!(self.stage, Stage::Confirm(_))
+        matches!(self.stage, Stage::Probing(_))
     }
 
-    fn has_sequel(&self) -> bool {
+    fn has_warm_start(&self) -> bool {
         true
     }
 
@@ -456,21 +473,24 @@ impl Task for Saddle {
         self.minimum.is_some()
     }
 
-    fn sequel(&self, context: Context) -> Option<Box<dyn Task>> {
-        Some(Box::new(Self::new(context.x(self.current?).to_vec(), self.mode.clone(), self.minimum.clone())))
+    fn warm_start(&self, context: Context) -> Option<Box<dyn Task>> {
+        // A guide that has lost the reaction has no start to offer.
+        let current = self.current.filter(|_| self.warning(context).is_none())?;
+        Some(Box::new(Self::new(context.x(current).to_vec(), self.mode.clone(), self.minimum.clone())))
     }
 
     fn activity(&self) -> &'static str {
         match self.stage {
-            Stage::Probe { .. } => "probe",
-            Stage::Confirm(_) => "confirm",
+            Stage::Turning { .. } => "probe",
+            Stage::Probing(_) => "confirm",
             _ => "climb",
         }
     }
 
     fn get(&self, name: &str, context: Context) -> Result<Option<Answer>> {
         Ok(match name {
-            "attempts" => Some(Answer::Count(self.attempt + 1)),
+            "attempts" => Some(Answer::Count(self.recovery.starts())),
+            "left_guess" => Some(Answer::Count(self.warning(context).is_some().into())),
             "barrier" => self.minimum.as_ref().and(self.floor).map(|floor| {
                 Answer::Real(self.current.map_or(0.0, |current| context.energy(current) - floor), Dimension::Energy)
             }),
@@ -479,66 +499,24 @@ impl Task for Saddle {
         })
     }
 
+    fn warning(&self, context: Context) -> Option<String> {
+        let Stage::Found(point) = &self.stage else { return None };
+        let has_left = has_left_guess(context, &self.start, &self.direction, context.x(point.observation), &self.mode);
+        (self.minimum.is_none() && has_left == Ok(true)).then(|| {
+            "this saddle's mode has nothing to do with the guess's, so it belongs to another reaction, such as a \
+             rotation; yours may have no barrier, or need a nearer guess or a band"
+                .into()
+        })
+    }
+
     fn why_no_saddle(&self, context: Context) -> String {
-        self.setback.advice(context)
-    }
-
-    fn save(&self) -> Fields {
-        let stage = match self.stage.clone() {
-            Stage::Minimum => v1::Stage::Minimum,
-            Stage::Start => v1::Stage::Start,
-            Stage::Probe { done } => v1::Stage::Probe { done },
-            Stage::Walk => v1::Stage::Walk,
-            Stage::Confirm(Confirmation { probes }) => v1::Stage::Confirm(v1::Confirmation { probes }),
+        let Stage::GivenUp(attempt) = self.stage else {
+            return Attempt::new(Failure::NoNegativeMode, None).advice(context);
         };
-        self.setback
-            .saved_in(Fields::new())
-            .with("start", &self.start)
-            .with("direction", &self.direction)
-            .with("minimum", &self.minimum)
-            .with("floor", self.floor)
-            .with("stage", stage)
-            .with("origin", self.origin)
-            .with("current", self.current)
-            .with("mode", &self.mode)
-            .with("curvature", self.curvature)
-            .with("trust", self.trust)
-            .with("attempt", self.attempt)
-            .with("steps", self.steps)
-            .with("flat_steps", self.flat_steps)
-            .with("expected", self.expected)
+        attempt.advice(context)
     }
-}
 
-pub fn load(saved: Saved) -> Result<Saddle> {
-    let stage = match saved.fields.get("stage")? {
-        v1::Stage::Minimum => Stage::Minimum,
-        v1::Stage::Start => Stage::Start,
-        v1::Stage::Probe { done } => Stage::Probe { done: checked_count(done)? },
-        v1::Stage::Walk => Stage::Walk,
-        v1::Stage::Confirm(v1::Confirmation { probes }) => {
-            Stage::Confirm(Confirmation { probes: checked_observations::<Vec<usize>>(saved.model, probes)? })
-        }
-    };
-    let saddle = Saddle {
-        start: saved.geometry("start")?,
-        direction: saved.direction("direction")?,
-        minimum: saved.optional_geometry("minimum")?,
-        floor: saved.fields.get("floor")?,
-        stage,
-        origin: saved.observation("origin")?,
-        current: saved.observation("current")?,
-        mode: saved.direction("mode")?,
-        curvature: saved.fields.get("curvature")?,
-        trust: saved.trust("trust")?,
-        attempt: saved.count("attempt")?,
-        steps: saved.count("steps")?,
-        flat_steps: saved.count("flat_steps")?,
-        expected: saved.fields.get_or_default("expected")?,
-        setback: Setback::load(saved.fields)?,
-    };
-    // A lone atom has no mode, and its search stops at the start.
-    require(matches!(saddle.stage, Stage::Minimum | Stage::Start) || !saddle.mode.is_empty(), "the mode")?;
-    require(saddle.minimum.is_none() || !saddle.direction.is_empty(), "the displacement")?;
-    Ok(saddle)
+    fn record(&self) -> v3::Task {
+        v3::Task::Saddle(self.own_record())
+    }
 }

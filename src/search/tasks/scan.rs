@@ -2,40 +2,35 @@
 //!
 //! Each begins where the surrogate expects it to end. The scanned coordinate is the search's first constraint.
 
-use super::minimum::{self, Minimum};
-use super::saved::Saved;
 use super::task::{Answer, Kind, Plan, Stop, Task};
 use crate::error::{Result, check_finite, invalid};
 use crate::format::envelope::require;
-use crate::format::fields::Fields;
+use crate::format::v3;
 use crate::geometry::constraint::Constraint;
 use crate::geometry::space::Space;
 use crate::numerics::vector::{argmax, dot, normalise, scaled};
 use crate::search::context::Context;
-use crate::search::steps::descend::descend;
+use crate::search::progress::Progress;
+use crate::search::rules::RULES;
+use crate::search::saved::Saved;
+use crate::search::steps::minimise::minimise;
 use crate::search::steps::region::Region;
+use crate::search::steps::relaxation::Relaxation;
 use crate::search::steps::spectrum::Spectrum;
 use crate::units::Dimension;
 
 pub const KIND: Kind = Kind {
     name: "scan",
-    tag: "Scan",
     is_local: true,
     options: &[],
     results: &["barrier", "top_image"],
     arrays: &["mode", "path", "path_energies", "path_deviations", "path_gradients", "scan_values"],
-    load,
 };
 
 pub const MOST_VALUES: usize = 10_000;
-/// As fractions of `max_step`: a stride towards the next value, and how far the surrogate may then relax.
-const STRIDE: f64 = 0.25;
-const RELAXATION: f64 = 0.5;
 /// In Å or radians.
 const SAME_VALUE: f64 = 1e-9;
-const MOST_STRIDES: usize = 200;
-/// In eV/Å²: added to each mode's stiffness in a stride, since the surrogate knows the softest least.
-const STIFFNESS: f64 = 0.3;
+const MOST_STEPS: usize = 200;
 
 #[derive(Clone)]
 pub struct Scan {
@@ -46,7 +41,7 @@ pub struct Scan {
     points: Vec<usize>,
     top: usize,
     /// For the value after those. Before the first, the start is evaluated as it is.
-    relaxation: Option<Minimum>,
+    relaxation: Option<Relaxation>,
 }
 
 impl Scan {
@@ -56,7 +51,7 @@ impl Scan {
 
     fn constraints_at(&self, context: Context, point: usize) -> Vec<Constraint> {
         let mut constraints = context.space.constraints.to_vec();
-        constraints[0].value = self.values.get(point).copied();
+        constraints[0].value = self.values.get(point).map(|&value| constraints[0].holdable(value));
         constraints
     }
 
@@ -65,16 +60,16 @@ impl Scan {
         let (constraints, max_step) = (self.constraints_at(context, point), context.settings.max_step);
         let others = Context { space: Space { constraints: &constraints[1..], ..context.space }, ..context };
         let mut x = from.to_vec();
-        for _ in 0..MOST_STRIDES {
+        for _ in 0..MOST_STEPS {
             let (slope, miss) = (constraints[0].gradient(context.system(), &x), constraints[0].miss(&x));
-            let yielding = Spectrum::at(others, &x, &[&slope])?.soften(&slope, STIFFNESS);
+            let yielding = Spectrum::at(others, &x, &[&slope])?.soften(&slope, RULES.scan_stiffness);
             let step = scaled(&yielding, -miss / dot(&slope, &yielding).max(f64::MIN_POSITIVE));
-            let fraction = (STRIDE * max_step / context.space.largest_atom(&step)).min(1.0);
+            let fraction = (RULES.scan_step * max_step / context.space.largest_atom(&step)).min(1.0);
             let mut held = constraints.clone();
             held[0].value = Some(constraints[0].measure(&x) - fraction * miss);
             let on_the_way = Context { space: Space { constraints: &held, ..context.space }, ..context };
             let moved = on_the_way.space.moved(&x, fraction, &step);
-            x = descend(&Region::predicted(on_the_way, &moved, RELAXATION * max_step)?)?;
+            x = minimise(&Region::predicted(on_the_way, &moved, RULES.scan_relaxation * max_step)?, &moved)?;
             if fraction >= 1.0 {
                 break;
             }
@@ -96,20 +91,20 @@ impl Task for Scan {
     fn plan(&mut self, mut context: Context) -> Result<Plan> {
         // A tighter tolerance sends it back to the first point that no longer passes.
         if let Some(loose) = self.points.iter().position(|&point| !context.is_stationary(point)) {
-            self.relaxation = Some(Minimum::new(context.x(self.points[loose]).to_vec()));
+            self.relaxation = Some(Relaxation::new(context.x(self.points[loose]).to_vec()));
             self.points.truncate(loose);
             (self.top, context.answers) = (self.top.min(loose.saturating_sub(1)), &[]);
         }
         let constraints = self.constraints_at(context, self.points.len());
         let at_value = Context { space: Space { constraints: &constraints, ..context.space }, ..context };
         let from = match (&mut self.relaxation, context.answers.first()) {
-            (Some(relaxation), _) => match (relaxation.plan(at_value)?, relaxation.result()) {
-                (Plan::Stop(Stop::Converged), Some(found)) => {
+            (Some(relaxation), _) => match (relaxation.plan(at_value)?, relaxation.current) {
+                (None, Some(found)) => {
                     self.points.push(found);
                     self.top = argmax(self.points.iter().map(|&point| context.energy(point))).unwrap_or(0);
                     found
                 }
-                (plan, _) => return Ok(plan),
+                (next, _) => return Ok(Plan::Evaluate(next.into_iter().collect())),
             },
             (None, _) if self.points.len() == self.values.len() => return Ok(Plan::Stop(Stop::Converged)),
             (None, None) => return Ok(Plan::one(self.start.clone())),
@@ -122,12 +117,12 @@ impl Task for Scan {
         let next = self.points.len();
         let is_there = self.points.is_empty() && constraints[0].miss(context.x(from)).abs() < SAME_VALUE;
         let x = if is_there { context.x(from).to_vec() } else { self.predict(context, context.x(from), next)? };
-        self.relaxation = Some(Minimum::new(x.clone()));
+        self.relaxation = Some(Relaxation::new(x.clone()));
         Ok(Plan::one(x))
     }
 
     fn result(&self) -> Option<usize> {
-        self.points.get(self.top).copied().or(self.relaxation.as_ref().and_then(Minimum::result))
+        self.points.get(self.top).copied().or(self.relaxation.as_ref().and_then(|own| own.current))
     }
 
     fn activity(&self) -> &'static str {
@@ -138,13 +133,12 @@ impl Task for Scan {
         self.relaxation.is_none() && self.points.is_empty()
     }
 
-    fn has_taken(&self, observation: usize) -> bool {
-        self.points.last() == Some(&observation)
-            || self.relaxation.as_ref().is_none_or(|own| own.has_taken(observation) || own.is_starting())
+    fn progress(&self, context: Context) -> Option<Progress> {
+        Some(self.relaxation.as_ref()?.progress(context)?.after(self.points.len()))
     }
 
     fn focus(&self, _: Context) -> Vec<usize> {
-        self.relaxation.as_ref().and_then(Minimum::result).into_iter().collect()
+        self.relaxation.as_ref().and_then(|own| own.current).into_iter().collect()
     }
 
     fn confine(&self, context: Context, x: &mut Vec<f64>) {
@@ -193,25 +187,18 @@ impl Task for Scan {
         require(context.space.constraints.first().is_some_and(|first| first.value.is_none()), "the scanned coordinate")
     }
 
-    fn save(&self) -> Fields {
-        Fields::new()
-            .with("start", &self.start)
-            .with("values", &self.values)
-            .with("points", &self.points)
-            .with("top", self.top)
-            .with("relaxation", self.relaxation.as_ref().map(Minimum::save))
+    fn record(&self) -> v3::Task {
+        let Self { start, values, points, top, relaxation } = self.clone();
+        v3::Task::Scan(v3::Scan { start, values, points, top, relaxation: relaxation.as_ref().map(Relaxation::record) })
     }
 }
 
-fn load(saved: Saved) -> Result<Box<dyn Task>> {
-    let scan = Scan {
-        start: saved.geometry("start")?,
-        values: saved.fields.get("values")?,
-        points: saved.observations("points")?,
-        top: saved.count("top")?,
-        relaxation: saved.part("relaxation", minimum::load)?,
-    };
-    check_finite("the values", &scan.values)?;
-    require(scan.points.len() + usize::from(scan.relaxation.is_some()) <= scan.values.len(), "the scan")?;
-    Ok(Box::new(scan))
+impl Scan {
+    pub fn restore(v3::Scan { start, values, points, top, relaxation }: v3::Scan, saved: Saved) -> Result<Self> {
+        check_finite("the values", &values)?;
+        require(points.len() + usize::from(relaxation.is_some()) <= values.len(), "the scan")?;
+        let relaxation = relaxation.map(|relaxation| Relaxation::restore(relaxation, saved)).transpose()?;
+        let (start, points, top) = (saved.geometry(start)?, saved.observations(points)?, saved.count(top)?);
+        Ok(Self { start, values, points, top, relaxation })
+    }
 }

@@ -1,10 +1,12 @@
 //! What every kind of search is to the driver.
 
-use super::saved::Saved;
 use crate::error::Result;
-use crate::format::fields::Fields;
+use crate::format::v3;
 use crate::model::handle::Model;
+use crate::model::stationary::StationaryPoint;
 use crate::search::context::Context;
+use crate::search::progress::Progress;
+use crate::search::recovery::Failure;
 use crate::search::steps::order::second_mode;
 use crate::units::Dimension;
 use serde::{Deserialize, Serialize};
@@ -67,16 +69,12 @@ pub enum Answer {
 pub struct Kind {
     /// The result `task`.
     pub name: &'static str,
-    /// Its name in a checkpoint.
-    pub tag: &'static str,
     /// Whether it walks on the search's own surrogate. Bayesian optimisation fits its own, and jumps.
     pub is_local: bool,
     /// The options that it heeds besides the common ones, and the results and arrays that `Task::get` may give.
     pub options: &'static [&'static str],
     pub results: &'static [&'static str],
     pub arrays: &'static [&'static str],
-    /// Reads what `Task::save` wrote, refusing any state that `plan` could not have left.
-    pub load: fn(Saved) -> Result<Box<dyn Task>>,
 }
 
 impl Kind {
@@ -98,7 +96,27 @@ pub trait Task: Any + Duplicate + Send + Sync {
     /// For the log.
     fn activity(&self) -> &'static str;
 
-    fn save(&self) -> Fields;
+    fn record(&self) -> v3::Task;
+
+    /// What should be falling, unless the last plan only measures something.
+    fn progress(&self, _context: Context) -> Option<Progress> {
+        None
+    }
+
+    /// Another plan in place of the last, if the recovery table has a remedy for a failure that the driver has noticed.
+    fn recover(&mut self, _context: Context, _failure: Failure) -> Result<Option<Plan>> {
+        Ok(None)
+    }
+
+    /// The stationary points that it has established. The model keeps them for later searches.
+    fn established(&self, _context: Context) -> Vec<StationaryPoint> {
+        Vec::new()
+    }
+
+    /// What the host should know of a result that has converged, in one sentence.
+    fn warning(&self, _context: Context) -> Option<String> {
+        None
+    }
 
     /// Whether the last plan asked for geometries that the host gave, which have no good point to fall back on.
     fn is_starting(&self) -> bool {
@@ -115,24 +133,19 @@ pub trait Task: Any + Duplicate + Send + Sync {
         false
     }
 
-    /// Whether its walk goes on from this observation.
-    fn has_taken(&self, observation: usize) -> bool {
-        self.result() == Some(observation)
-    }
-
     /// Gives up the part of the work that asked for this geometry of the last plan, if it can do without. Returns the
     /// places of all that part's geometries.
     fn abandon_part(&mut self, _failed: usize) -> Option<Range<usize>> {
         None
     }
 
-    /// Whether it may have a `sequel`, and so is worth rehearsing on a guide.
-    fn has_sequel(&self) -> bool {
+    /// Whether it may have a `warm_start`, and so is worth pre-optimising on a guide.
+    fn has_warm_start(&self) -> bool {
         false
     }
 
     /// Once it has converged: the same task, begun at its result.
-    fn sequel(&self, _context: Context) -> Option<Box<dyn Task>> {
+    fn warm_start(&self, _context: Context) -> Option<Box<dyn Task>> {
         None
     }
 
@@ -157,7 +170,7 @@ pub trait Task: Any + Duplicate + Send + Sync {
     }
 
     /// The bead that a geometry of the last plan stands for.
-    fn bead_of(&self, _request: usize) -> Option<usize> {
+    fn bead_of(&self, _context: Context, _request: usize) -> Option<usize> {
         None
     }
 

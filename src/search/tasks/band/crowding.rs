@@ -8,18 +8,7 @@ use crate::features::block::Block;
 use crate::geometry::elements::is_metal;
 use crate::numerics::vector::largest_magnitude;
 use crate::search::context::Context;
-
-/// In bond lengths; triple bonds are near 0.78. A pair may also be this factor tighter than the ends' tightest.
-const SHORTEST_BOND: f64 = 0.72;
-const TIGHTER_THAN_ENDS: f64 = 1.1;
-/// A pair with a metal may always come to this many bond lengths, and this factor tighter than any of its class has
-/// been seen.
-const SHORTEST_METAL_BOND: f64 = 0.92;
-const TIGHTER_THAN_SEEN: f64 = 1.05;
-/// In bond lengths. In a solid, elements that have not been seen within the first are anions or the like, and are held
-/// to what has been seen once they are within the second.
-const LONGEST_BOND: f64 = 1.4;
-const CONTACT: f64 = 2.3;
+use crate::search::rules::RULES;
 
 /// Each pair's bond length over its distance.
 pub fn features_of(context: Context, x: &[f64]) -> Result<Vec<f64>> {
@@ -34,9 +23,9 @@ pub struct Crowding(Vec<f64>);
 impl Crowding {
     pub fn new(context: Context, images: &[Vec<f64>]) -> Result<Self> {
         let Some(pairs) = context.model.pairs() else { return Ok(Self(Vec::new())) };
-        let mut most = 1.0 / SHORTEST_BOND;
+        let mut most = 1.0 / RULES.shortest_bond;
         for end in [&images[0], &images[images.len() - 1]] {
-            most = most.max(TIGHTER_THAN_ENDS * largest_magnitude(&features_of(context, end)?));
+            most = most.max(RULES.tighter_than_ends * largest_magnitude(&features_of(context, end)?));
         }
         let has_metal = |f: usize| {
             let pair = &pairs.pairs[f];
@@ -48,14 +37,14 @@ impl Crowding {
             let seen = context.model.observations().iter().map(|observation| &observation.x);
             for x in seen.chain([&images[0], &images[images.len() - 1]]) {
                 for (feature, &class) in features_of(context, x)?.into_iter().zip(&pairs.classes) {
-                    by_class[class] = by_class[class].max(TIGHTER_THAN_SEEN * feature);
+                    by_class[class] = by_class[class].max(RULES.tighter_than_seen * feature);
                 }
             }
         }
         let is_solid = has_metals && context.system().cell.is_periodic();
         let limit = |f: usize| match (has_metal(f), by_class[pairs.classes[f]]) {
-            (true, seen) => seen.max(1.0 / SHORTEST_METAL_BOND).min(most),
-            (false, seen) if is_solid && seen < 1.0 / LONGEST_BOND => seen.max(1.0 / CONTACT),
+            (true, seen) => seen.max(1.0 / RULES.shortest_metal_bond).min(most),
+            (false, seen) if is_solid && seen < 1.0 / RULES.longest_solid_bond => seen.max(1.0 / RULES.anion_contact),
             _ => most,
         };
         Ok(Self((0..pairs.len()).map(limit).collect()))

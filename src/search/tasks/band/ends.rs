@@ -4,27 +4,22 @@ use super::state::Band;
 use crate::error::Result;
 use crate::numerics::vector::normalise;
 use crate::search::context::{Context, nearest};
+use crate::search::rules::RULES;
 use crate::search::tasks::task::{Plan, Stop};
-
-/// An end is tested if a fit without it misses its energy by this many eV and this many deviations.
-const LEAST_MISS: f64 = 0.25;
-const MISS_DEVIATIONS: f64 = 4.0;
-/// As a multiple of `probe_step`: an observation this near has vouched for it.
-const VOUCHING: f64 = 2.0;
 
 impl Band {
     fn is_suspect(context: Context, end: usize) -> Result<bool> {
         let (x, fitted) = (context.x(end), context.model.observations());
         let others: Vec<usize> = (0..fitted.len()).filter(|&index| fitted[index].x != x).collect();
         let is_vouched = nearest(context.observations, &[end], x)
-            .is_some_and(|(_, gap)| gap < VOUCHING * context.settings.probe_step);
+            .is_some_and(|(_, gap)| gap < RULES.vouching * context.settings.probe_step);
         if is_vouched || others.is_empty() || !context.model.is_invariant() || !context.settings.check_consistency {
             return Ok(false);
         }
         let without = context.model.roughened(&others, context.roughness)?;
         let deviation = without.posterior_variances(false, &[x.to_vec()], false)?[0].sqrt();
         let miss = (without.mean(x)?.0 - context.energy(end)).abs();
-        Ok(miss > (LEAST_MISS * context.firmness()).max(MISS_DEVIATIONS * deviation))
+        Ok(miss > (RULES.least_miss * context.curvature_scale()).max(RULES.miss_deviations * deviation))
     }
 
     /// Stops, unless a call beside an end is due first.

@@ -4,6 +4,7 @@
 
 use crate::error::Result;
 use crate::geometry::cell::{Vec3, position};
+use crate::geometry::elements::is_metal;
 use crate::geometry::neighbours::{Link, links_within};
 use crate::geometry::space::Space;
 use crate::geometry::system::System;
@@ -38,22 +39,9 @@ fn separation(system: &System, x: &[f64], link: &Link) -> Vec3 {
         - position(x, link.first as usize)
 }
 
-/// Moves the inner images so that their distances run evenly from one end's to the other's.
-pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], random: Random) -> Result<()> {
-    fit_distances(system, images, random, |start, end, along| start + (end - start) * along)
-}
-
-/// The same for inverse distances, so that an atom nears its new partner before it has left the old.
-pub fn even_out_closeness(system: &System, images: &mut [Vec<f64>], random: Random) -> Result<()> {
-    fit_distances(system, images, random, |start, end, along| ((1.0 - along) / start + along / end).recip())
-}
-
-fn fit_distances(
-    system: &System,
-    images: &mut [Vec<f64>],
-    mut random: Random,
-    wanted: fn(f64, f64, f64) -> f64,
-) -> Result<()> {
+/// Moves the inner images so that this `power` of their inverse distances runs evenly from end to end. An atom then nears
+/// its new partner before it has left the old, where even distances would send it through empty space.
+pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], power: i32, mut random: Random) -> Result<()> {
     let (last, free) = (images.len() - 1, system.free.len());
     // Atoms that pass through each other need to be told on which side to pass.
     let stir = random.normals(free);
@@ -89,7 +77,15 @@ fn fit_distances(
             for (link, [start, end]) in links.iter().zip(&ends).filter(|_| i < last) {
                 let between = separation(system, &band[i], link);
                 let length = between.norm().max(SHORTEST);
-                let excess = length - wanted(*start, *end, i as f64 / last as f64);
+                let along = i as f64 / last as f64;
+                // A metal has no partner to keep, and is only crushed by being drawn to one.
+                let power = if [link.first, link.second].iter().all(|&atom| is_metal(system.numbers[atom as usize])) {
+                    -1
+                } else {
+                    power
+                };
+                let excess = length
+                    - ((1.0 - along) / start.powi(power) + along / end.powi(power)).powf(-1.0 / f64::from(power));
                 value += excess * excess / length.powi(4);
                 let pull = between * (2.0 * excess * (1.0 - 2.0 * excess / length) / length.powi(5));
                 add_scaled(&mut gradients[i][3 * link.second as usize..], 1.0, pull.as_slice());

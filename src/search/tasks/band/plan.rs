@@ -4,20 +4,23 @@
 //! It converges when true forces show the top to be a saddle and no other image could be higher; with `strict`, when
 //! their true forces pass too. It gives up after `max_attempts` false tops.
 
-use super::relax::Relaxation;
-use super::state::Band;
+use super::state::{Band, Stage};
 use super::strict::STRICT_GOAL;
 use crate::error::{Result, invalid, wrong_state};
-use crate::format::fields::Fields;
-use crate::numerics::vector::dot;
+use crate::format::v3;
+use crate::model::stationary::StationaryPoint;
 use crate::search::context::Context;
-use crate::search::steps::confirm::Verdict;
-use crate::search::tasks::setback::Setback;
-use crate::search::tasks::task::{Answer, Kind, Plan, Stop, Task};
+use crate::search::progress::Progress;
+use crate::search::recovery::{Attempt, Failure};
+use crate::search::rules::RULES;
+use crate::search::steps::evidence::Evidence;
+use crate::search::steps::order::{Question, Verdict, examine};
+use crate::search::steps::sameness::is_same_point;
+use crate::search::steps::trust::Goal;
+use crate::search::tasks::task::{Answer, Kind, Plan, Task};
 
 pub const KIND: Kind = Kind {
     name: "band",
-    tag: "Band",
     is_local: true,
     options: &[
         "method",
@@ -32,15 +35,8 @@ pub const KIND: Kind = Kind {
     ],
     results: &["curvature", "second_curvature", "order_margin", "barrier", "top_image"],
     arrays: &["mode", "path", "path_energies", "path_deviations", "path_gradients"],
-    load: |saved| Ok(Box::new(Band::load(saved)?)),
 };
 
-/// How far the top steps off a ridge, as a fraction of `max_step`.
-const SIDESTEP: f64 = 0.5;
-/// A false top that is level with an end uses up this many of `max_attempts`.
-const LEVEL_TOP_WEIGHT: usize = 3;
-/// In eV/Å²: between pieces that hardly touch, a curvature as faint as this marks no reaction.
-const FAINT_CURVATURE: f64 = 0.3;
 /// In Å or radians: an end that misses a constraint by less is moved onto it.
 const END_SLACK: f64 = 2e-3;
 
@@ -61,94 +57,85 @@ impl Task for Band {
             let count = if context.settings.all_images { inner } else { context.workers.min(inner) };
             return Ok(self.ask((1..=count).map(|k| (k * (inner + 1) + count / 2) / (count + 1)).collect()));
         }
-        if let Some(confirmation) = &mut self.confirmation {
-            confirmation.probes.extend(context.answers);
-        } else if let Some(&answer) =
-            self.asked.iter().zip(context.answers).find(|entry| *entry.0 == self.top).map(|entry| entry.1)
-            && self.top_observation != Some(answer)
-        {
-            (self.top_observation, self.is_confirmed) = (Some(answer), false);
-        }
         if context.backed_off {
             self.asked
                 .iter()
                 .zip(context.answers)
                 .for_each(|(&i, &answer)| self.images[i] = context.x(answer).to_vec());
         }
+        let of_top = self.asked.iter().zip(context.answers).find(|entry| *entry.0 == self.top).map(|entry| *entry.1);
+        match (self.top_observation, of_top) {
+            (Some(before), Some(now)) if !self.trust.accepts(context, before, now, Goal::Saddle)? => {
+                self.images[self.top] = context.x(before).to_vec();
+            }
+            _ => self.top_observation = of_top.or(self.top_observation),
+        }
         self.asked.clear();
-        let stationary =
-            self.top_observation.filter(|&top| context.is_stationary(top) && context.x(top) == self.images[self.top]);
-        if let Some(top) = stationary.filter(|_| !self.is_confirmed) {
-            let confirmation = self.confirmation.take().unwrap_or_default();
-            match confirmation.judge(context, top, &self.mode, false)? {
-                Verdict::Probe(x) => {
-                    self.confirmation = Some(confirmation);
-                    return Ok(Plan::one(x));
-                }
-                Verdict::Saddle { mode, curvature } => {
-                    if curvature > -FAINT_CURVATURE
-                        && let Some(plan) = self.reroute(context)?
-                    {
-                        return Ok(plan);
-                    }
-                    (self.mode, self.curvature, self.is_confirmed) = (mode, Some(curvature), true)
-                }
-                Verdict::Ridge { downhill, .. } => {
-                    self.false_tops += 1;
-                    if self.false_tops < context.settings.max_attempts {
-                        return self.step_off(context, top, &downhill);
-                    }
-                }
-                verdict => {
-                    let lowest = if let Verdict::NoNegativeCurvature(lowest) = verdict { lowest } else { 0.0 };
-                    let ends = context.energy(self.ends[0]).max(context.energy(self.ends[1]));
-                    // A shoulder at the end's own height, which the tolerance cannot tell from the end.
-                    let is_level = context.energy(top) - ends < context.settings.tolerance * context.settings.max_step;
-                    if !is_level && let Some(plan) = self.reroute(context)? {
-                        return Ok(plan);
-                    }
-                    let lack = self.lack_of_barrier(context)?;
-                    self.setback = if is_level { lack } else { Setback::of_curvature(lowest, Setback::NoWayUp) };
-                    self.false_tops += if is_level { LEVEL_TOP_WEIGHT } else { 1 };
-                }
+        let stage = std::mem::replace(&mut self.stage, Stage::Exploring);
+        let is_stationary = |&top: &usize| context.is_stationary(top) && context.x(top) == self.images[self.top];
+        let Some(top) = self.top_observation.filter(is_stationary) else { return self.explore(context) };
+        let mut evidence = Evidence::at(context, top);
+        match stage {
+            Stage::Finishing(point) if point.observation == top && self.curvature < Some(-context.min_curvature()) => {
+                self.stage = Stage::Finishing(point);
+                return self.finish(context, top);
             }
-            if self.false_tops >= context.settings.max_attempts {
-                return Ok(Plan::Stop(Stop::NoSaddle));
-            }
+            Stage::Probing(held) if held.centre == top => evidence.add(held.probes.iter().chain(context.answers)),
+            _ => {}
         }
-        self.confirmation = None;
-        match stationary.filter(|_| self.is_confirmed) {
-            Some(top) => self.finish(context, top),
-            None => self.explore(context),
-        }
+        self.examine_top(context, evidence)
     }
 
     fn result(&self) -> Option<usize> {
         self.top_observation
     }
 
-    fn has_sequel(&self) -> bool {
-        true
-    }
-
-    fn sequel(&self, context: Context) -> Option<Box<dyn Task>> {
-        Some(Box::new(Self::new(context.system(), self.images.clone()).ok()?))
-    }
-
-    fn activity(&self) -> &'static str {
-        match self.confirmation {
-            Some(_) => "confirm",
-            None if self.asked == [self.top] => "top",
-            None => "image",
+    /// The top's force should fall, and once that passes, the number of images that have no true force.
+    fn progress(&self, context: Context) -> Option<Progress> {
+        let (&at, top) = (context.answers.last()?, self.top_observation?);
+        let progress = Progress { at, ..Progress::of_force(context, top) }.after(2 * self.recovery.attempts.len());
+        match self.stage {
+            Stage::Exploring => Some(progress),
+            Stage::Finishing(_) => {
+                let unknown = self.images.iter().filter(|x| context.find(x).is_none()).count();
+                Some(Progress { value: (unknown as f64).exp2(), ..progress }.after(1))
+            }
+            _ => None,
         }
     }
 
-    fn save(&self) -> Fields {
-        self.fields()
+    fn recover(&mut self, context: Context, failure: Failure) -> Result<Option<Plan>> {
+        let remedy = self.remedy(context, Attempt::new(failure, self.top_observation));
+        remedy.map(|_| self.add_images(context)).transpose()
+    }
+
+    fn established(&self, _: Context) -> Vec<StationaryPoint> {
+        if let Stage::Finishing(point) = &self.stage { vec![point.clone()] } else { Vec::new() }
+    }
+
+    fn has_warm_start(&self) -> bool {
+        true
+    }
+
+    fn warm_start(&self, context: Context) -> Option<Box<dyn Task>> {
+        let images = self.shown_images(context).into_iter().map(|i| self.images[i].clone()).collect();
+        Some(Box::new(Self::new(context.system(), images).ok()?))
+    }
+
+    fn activity(&self) -> &'static str {
+        match self.stage {
+            Stage::Probing(_) => "confirm",
+            _ if self.asked == [self.top] => "top",
+            _ => "image",
+        }
+    }
+
+    fn record(&self) -> v3::Task {
+        v3::Task::Band(self.own_record())
     }
 
     fn is_measuring(&self) -> bool {
-        self.confirmation.is_some()
+        matches!(self.stage, Stage::Probing(_))
     }
 
     fn check_space(&self, context: Context) -> Result<()> {
@@ -171,8 +158,8 @@ impl Task for Band {
         &self.images
     }
 
-    fn bead_of(&self, request: usize) -> Option<usize> {
-        Some(self.asked.get(request).copied().unwrap_or(self.top))
+    fn bead_of(&self, context: Context, request: usize) -> Option<usize> {
+        Some(self.shown_place(context, self.asked.get(request).copied().unwrap_or(self.top)))
     }
 
     fn get(&self, name: &str, context: Context) -> Result<Option<Answer>> {
@@ -180,7 +167,9 @@ impl Task for Band {
     }
 
     fn why_no_saddle(&self, context: Context) -> String {
-        self.setback.advice(context)
+        let attempt =
+            if let Stage::GivenUp(attempt) = self.stage { attempt } else { Attempt::new(Failure::NoBarrier, None) };
+        attempt.advice(context)
     }
 
     fn check_option(&self, name: &str) -> Result<()> {
@@ -201,24 +190,48 @@ impl Band {
         context.settings.tolerance * if context.settings.strict { STRICT_GOAL } else { 1.0 }
     }
 
-    /// Leaves a top of second order, and takes the other images part of the way along.
-    fn step_off(&mut self, context: Context, top: usize, downhill: &[f64]) -> Result<Plan> {
-        let length = -(SIDESTEP * context.settings.max_step).copysign(dot(downhill, &context.gradient(top)));
-        for i in 1..self.images.len() - 1 {
-            let share = 0.5_f64.powi(i.abs_diff(self.top) as i32);
-            self.images[i] = context.space.moved(&self.images[i], share * length, downhill);
-        }
-        self.fallbacks = vec![self.images.clone()];
-        Ok(self.ask(vec![self.top]))
+    fn explore_or_give_up(&mut self, context: Context, top: usize) -> Result<Plan> {
+        let plan = self.explore(context)?;
+        self.top_observation = Some(top);
+        let is_back = self.asked == [self.top] && is_same_point(context, &self.images[self.top], context.x(top));
+        if is_back { self.without_barrier(context) } else { Ok(plan) }
     }
 
-    pub fn lack_of_barrier(&self, context: Context) -> Result<Setback> {
-        let band = Relaxation::new(context, self.images.clone())?;
-        let floor = band.energies[0].min(band.energies[self.images.len() - 1]) - band.margin();
-        Ok(if band.energies.iter().any(|&energy| energy < floor) {
-            Setback::MinimumInTheMiddle
-        } else {
-            Setback::NoBarrier
-        })
+    /// The top's force passes, so its curvature decides what comes next.
+    fn examine_top(&mut self, context: Context, mut evidence: Evidence) -> Result<Plan> {
+        let (top, question) = (evidence.centre, Question { order: 1, is_patient: false, is_thorough: false });
+        let point = match examine(context, &mut evidence, &self.mode, question)? {
+            Verdict::Probe(x) => {
+                self.stage = Stage::Probing(evidence);
+                return Ok(Plan::one(x));
+            }
+            Verdict::Established(point) => point,
+        };
+        let ends = context.energy(self.ends[0]).max(context.energy(self.ends[1]));
+        let is_level = context.energy(top) - ends < context.settings.tolerance * context.settings.max_step;
+        // A shoulder at the end's own height, which the tolerance cannot tell from the end.
+        if is_level && point.negative_modes.is_empty() {
+            self.top_observation = None;
+            return self.explore_or_give_up(context, top);
+        }
+        if point.negative_modes.first().is_none_or(|mode| mode.curvature > -RULES.faint_top)
+            && let Some(plan) = self.leave_empty_space(context, point.negative_modes.is_empty())?
+        {
+            return Ok(plan);
+        }
+        let attempt = match &point.negative_modes[..] {
+            [] => Attempt::flat(top, evidence.lowest_curvature(context)),
+            [mode] => {
+                (self.mode, self.curvature) = (mode.direction.clone(), Some(mode.curvature));
+                self.stage = Stage::Finishing(point);
+                return self.finish(context, top);
+            }
+            _ => Attempt::new(Failure::SecondOrder, Some(top)),
+        };
+        match (self.remedy(context, attempt), point.negative_modes.get(1)) {
+            (None, _) => self.give_up(context, attempt),
+            (_, Some(second)) => Ok(self.step_off(context, top, &second.direction)),
+            (_, None) => self.explore(context),
+        }
     }
 }

@@ -1,41 +1,21 @@
 //! Relaxes a climbing-image band (Henkelman, Uberuaga and Jónsson, J. Chem. Phys. 113, 9901, 2000) on the surrogate.
 //!
 //! Each image takes damped Newton steps across the path, on a Hessian that several sweeps share. In place of springs it
-//! slides to even out the spacing, and the top climbs once it is near the path. An image rests at the frontier, at
+//! slides to even out the spacing, and the top climbs once it is near the path. An image rests at
 //! its restraints, or when it has travelled too far.
 //! It ends when no moving image has a force above the goal, or after its rounds.
 
 use super::crowding::{Crowding, features_of};
-use super::frontier::Frontier;
 use super::tangent::Neighbourhood;
 use crate::error::{Error, Result, TINY};
 use crate::numerics::vector::{add_scaled, argmax, distance, dot, norm, scale, scaled, sum};
 use crate::search::context::Context;
+use crate::search::rules::RULES;
 use crate::search::steps::spectrum::Spectrum;
 
 /// Sets of Hessians per relaxation.
 pub const ROUNDS: usize = 4;
 const SWEEPS_PER_HESSIAN: usize = 8;
-/// As fractions of `max_step`: how far an atom moves in one relaxation, the longest step, and a step that is at rest.
-const TRAVEL: f64 = 0.6;
-const LONGEST_STEP: f64 = 0.25;
-const RESTING_STEP: f64 = 0.05;
-/// In eV/Å: the force across the path below which the top may climb.
-const SETTLED_FORCE: f64 = 1.5;
-/// The top follows the lowest mode if that overlaps the tangent by this much.
-const ALONG_PATH: f64 = 0.3;
-/// Otherwise it climbs at most this fraction of the way to a neighbour.
-const LONGEST_CLIMB: f64 = 0.25;
-/// A step's own length adds this fraction of the stiffness that would bound it.
-const SELF_DAMPING: f64 = 0.3;
-/// How much an Å of plain movement counts in the spacing of images, beside the change in features.
-const CARTESIAN_WEIGHT: f64 = 0.2;
-/// A gap at the top counts for this fraction more than one at the bottom, so images gather there.
-const CROWDING_AT_TOP: f64 = 1.0;
-/// Factors on an image's steps when it turns back and when it does not, and their least product.
-const DAMPING_CUT: f64 = 0.6;
-const DAMPING_GROWTH: f64 = 1.2;
-const LEAST_DAMPING: f64 = 0.1;
 
 /// An image that moves in this round.
 struct Mover {
@@ -100,6 +80,16 @@ impl<'a> Relaxation<'a> {
         }
     }
 
+    /// Takes a step, or else a part of it that crushes nothing. Says whether it took the whole.
+    fn advance(&mut self, i: usize, step: &[f64]) -> Result<bool> {
+        for fraction in [1.0, 0.5, 0.2] {
+            if self.place(i, self.context.space.moved(&self.images[i], fraction, step))? {
+                return Ok(fraction == 1.0);
+            }
+        }
+        Ok(false)
+    }
+
     pub fn highest(&self) -> usize {
         1 + argmax(self.energies[1..self.images.len() - 1].iter().copied()).unwrap_or(0)
     }
@@ -112,8 +102,8 @@ impl<'a> Relaxation<'a> {
     fn spacing(&self, i: usize, j: usize, chord: &[f64]) -> f64 {
         let (lowest, highest) = (self.energies.iter().copied().fold(f64::MAX, f64::min), self.energies[self.top]);
         let height = ((0.5 * (self.energies[i] + self.energies[j]) - lowest) / (highest - lowest).max(TINY)).min(1.0);
-        distance(&self.features[i], &self.features[j]).hypot(CARTESIAN_WEIGHT * norm(chord))
-            * (1.0 + CROWDING_AT_TOP * height)
+        distance(&self.features[i], &self.features[j]).hypot(RULES.cartesian_weight * norm(chord))
+            * (1.0 + RULES.crowding_at_top * height)
     }
 
     /// The step of one image, and the force that it has yet to lose.
@@ -121,14 +111,15 @@ impl<'a> Relaxation<'a> {
         let (around, gradient) = (self.neighbourhood(i), &self.gradients[i]);
         let slope = dot(gradient, &around.tangent);
         let (behind, ahead) = (norm(&around.behind), norm(&around.ahead));
-        let longest = (LONGEST_STEP * self.context.settings.max_step).min(0.5 * (behind + ahead));
+        let longest = (RULES.longest_image_step * self.context.settings.max_step).min(0.5 * (behind + ahead));
         let overlap = dot(spectrum.mode(0), &around.tangent).abs();
-        if climbs && spectrum.curvatures[0] < 0.0 && overlap > ALONG_PATH {
+        if climbs && spectrum.curvatures[0] < 0.0 && overlap > RULES.lowest_along_path {
             return (spectrum.step(gradient, Some(0), longest), self.context.size(gradient));
         }
         // Moving across the path turns the tangent, which acts as one more spring.
         let upwind = if slope > 0.0 { ahead } else { behind };
-        let shift = slope.abs() / upwind.max(TINY) + SELF_DAMPING * norm(&around.across(gradient)) / longest.max(TINY);
+        let shift =
+            slope.abs() / upwind.max(TINY) + RULES.self_damping * norm(&around.across(gradient)) / longest.max(TINY);
         let (downhill, yielding) = (spectrum.soften(gradient, shift), spectrum.soften(&around.tangent, shift));
         let hold = dot(&around.tangent, &downhill) / dot(&around.tangent, &yielding).max(TINY);
         let mut step = sum(&scaled(&downhill, -1.0), hold, &yielding);
@@ -136,7 +127,7 @@ impl<'a> Relaxation<'a> {
             // Half a Newton step on the parabola through the three energies.
             let bulge = 2.0 * self.energies[i] - self.energies[i - 1] - self.energies[i + 1];
             let stiffness = bulge.abs() / (0.5 * (behind + ahead)).powi(2);
-            let limit = LONGEST_CLIMB * upwind;
+            let limit = RULES.longest_climb * upwind;
             add_scaled(&mut step, (0.5 * slope / stiffness.max(TINY)).clamp(-limit, limit), &around.tangent);
         } else if self.slides {
             let (back, front) = (self.spacing(i, i - 1, &around.behind), self.spacing(i, i + 1, &around.ahead));
@@ -149,27 +140,18 @@ impl<'a> Relaxation<'a> {
     }
 
     /// Climbing before the band is near the path would run up the valley's walls.
-    fn may_climb(&self, i: usize, ceiling: f64) -> bool {
-        let is_summit = self.energies[i] > self.energies[i - 1].max(self.energies[i + 1]);
+    fn may_climb(&self, i: usize) -> bool {
+        let is_summit = i == self.top && self.energies[i] > self.energies[i - 1].max(self.energies[i + 1]);
         let force_across = || self.context.space.largest_atom(&self.neighbourhood(i).across(&self.gradients[i]));
-        i == self.top
-            && is_summit
-            && self.energies[i] < ceiling
-            && (self.features[i].is_empty() || force_across() < SETTLED_FORCE)
+        is_summit && (self.features[i].is_empty() || force_across() < RULES.settled_force)
     }
 
-    fn movers(
-        &self,
-        frontier: &Frontier,
-        began: &[Vec<f64>],
-        doubts: &[f64],
-        pinned: Option<usize>,
-    ) -> Result<Vec<Mover>> {
+    fn movers(&self, began: &[Vec<f64>], doubts: &[f64], pinned: Option<usize>) -> Result<Vec<Mover>> {
         let (context, mut movers) = (self.context, Vec::new());
         for image in (1..self.images.len() - 1).filter(|&image| Some(image) != pinned && !self.held.contains(&image)) {
             let x = &self.images[image];
             let moved = context.space.gap(x, &began[image]);
-            if doubts[image] < 1.0 && frontier.remoteness(x)? <= 1.0 && moved < TRAVEL * context.settings.max_step {
+            if doubts[image] < 1.0 && moved < RULES.image_travel * context.settings.max_step {
                 let seeds = [&self.gradients[image][..], &self.neighbourhood(image).tangent];
                 movers.push(Mover { image, spectrum: Spectrum::at(context, x, &seeds)?, travelled: 0.0 });
             }
@@ -178,7 +160,7 @@ impl<'a> Relaxation<'a> {
     }
 
     /// Relaxes until no force exceeds `goal` eV/Å, for up to `rounds` sets of Hessians. `pinned` stays where it is.
-    pub fn run(&mut self, frontier: &Frontier, pinned: Option<usize>, goal: f64, rounds: usize) -> Result<()> {
+    pub fn run(&mut self, pinned: Option<usize>, goal: f64, rounds: usize) -> Result<()> {
         let (space, max_step, began) = (self.context.space, self.context.settings.max_step, self.images.clone());
         let (floors, mut doubts) = (self.floors(), self.doubts()?);
         let mut damping = vec![1.0_f64; self.images.len()];
@@ -188,8 +170,7 @@ impl<'a> Relaxation<'a> {
             if self.slides && round == 0 {
                 self.untangle()?;
             }
-            let ceiling = self.summit() + 0.5 * self.margin();
-            let (mut movers, before) = (self.movers(frontier, &began, &doubts, pinned)?, self.images.clone());
+            let (mut movers, before) = (self.movers(&began, &doubts, pinned)?, self.images.clone());
             if movers.is_empty() {
                 break;
             }
@@ -197,17 +178,17 @@ impl<'a> Relaxation<'a> {
                 let (mut worst, mut longest) = (0.0_f64, 0.0_f64);
                 for mover in movers.iter_mut().filter(|mover| mover.travelled < max_step) {
                     let i = mover.image;
-                    let (step, force) = self.step(i, &mover.spectrum, round > 0 && self.may_climb(i, ceiling));
-                    let factor = if dot(&step, &last_steps[i]) < 0.0 { DAMPING_CUT } else { DAMPING_GROWTH };
-                    damping[i] = (factor * damping[i]).clamp(LEAST_DAMPING, 1.0);
-                    let has_moved = self.place(i, space.moved(&self.images[i], damping[i], &step))?
-                        && self.energies[i] >= floors[i];
+                    let (step, force) = self.step(i, &mover.spectrum, round > 0 && self.may_climb(i));
+                    let factor =
+                        if dot(&step, &last_steps[i]) < 0.0 { RULES.damping_cut } else { RULES.damping_growth };
+                    damping[i] = (factor * damping[i]).clamp(RULES.least_damping, 1.0);
+                    let has_moved = self.advance(i, &scaled(&step, damping[i]))? && self.energies[i] >= floors[i];
                     mover.travelled += if has_moved { damping[i] * norm(&step) } else { f64::INFINITY };
                     (worst, longest) = (worst.max(force), longest.max(norm(&step)));
                     last_steps[i] = step;
                 }
                 let is_at_rest =
-                    longest < RESTING_STEP * max_step && movers.iter().all(|mover| mover.travelled < max_step);
+                    longest < RULES.resting_step * max_step && movers.iter().all(|mover| mover.travelled < max_step);
                 if round > 0 && worst <= goal && is_at_rest {
                     return self.draw_back(&before, &doubts).map(|_| ());
                 }

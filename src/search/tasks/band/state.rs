@@ -3,17 +3,18 @@
 use super::interpolate::{even_out_distances, fasten, shortest_line};
 use crate::error::{Result, invalid};
 use crate::format::envelope::require;
-use crate::format::fields::Fields;
-use crate::format::v1;
+use crate::format::v3;
 use crate::geometry::contacts;
 use crate::geometry::rigid::aligned;
 use crate::geometry::system::System;
+use crate::model::stationary::StationaryPoint;
 use crate::numerics::vector::{difference, distance, largest_magnitude};
 use crate::options::search::MOST_IMAGES;
 use crate::search::context::Context;
-use crate::search::steps::confirm::Confirmation;
-use crate::search::tasks::saved::{Saved, checked_count, checked_geometries, checked_observations};
-use crate::search::tasks::setback::Setback;
+use crate::search::recovery::{Attempt, Recovery};
+use crate::search::saved::Saved;
+use crate::search::steps::evidence::Evidence;
+use crate::search::steps::trust::TrustRadius;
 
 /// In bond lengths: an inner image with closer atoms is repaired, and an end is refused.
 const CRUSHED_IMAGE: f64 = 0.55;
@@ -23,10 +24,20 @@ const SAME_FIXED_PLACE: f64 = 1e-3;
 const SAME_ENDS: f64 = 1e-6;
 
 #[derive(Clone)]
+pub enum Stage {
+    Exploring,
+    /// The top's force passes, and its curvature is being tested.
+    Probing(Evidence),
+    /// The top is a saddle, and the other images are being made sure of.
+    Finishing(StationaryPoint),
+    GivenUp(Attempt),
+}
+
+#[derive(Clone)]
 pub struct Band {
     pub images: Vec<Vec<f64>>,
-    /// The first band and the one before the last relaxation, to go back to if the surrogate misled it.
-    pub fallbacks: Vec<Vec<Vec<f64>>>,
+    /// How many the host has asked for, and sees. A band that is stuck adds more of its own.
+    pub shown: usize,
     /// The observations at the two ends, once told.
     pub ends: Vec<usize>,
     pub top: usize,
@@ -34,19 +45,12 @@ pub struct Band {
     pub top_observation: Option<usize>,
     /// The images that the last plan asked for.
     pub asked: Vec<usize>,
-    /// Present while the top's curvature is being probed.
-    pub confirmation: Option<Confirmation>,
-    /// Whether true forces have shown `top_observation` to be a saddle.
-    pub is_confirmed: bool,
-    /// Stationary tops that turned out to have no negative curvature.
-    pub false_tops: usize,
-    /// What was wrong with the last of them.
-    pub setback: Setback,
-    /// How often an image has been moved onto a hidden summit, and the band has gone back to an earlier one.
+    pub stage: Stage,
+    pub recovery: Recovery,
+    /// Of mode following from the top.
+    pub trust: TrustRadius,
+    /// How often an image has been moved onto a hidden summit.
     pub exposures: usize,
-    pub retreats: usize,
-    /// Whether it has been laid out again, by a way that keeps its atoms together.
-    pub is_rerouted: bool,
     pub mode: Vec<f64>,
     pub curvature: Option<f64>,
 }
@@ -70,19 +74,16 @@ impl Band {
             return Err(invalid("images", "the two ends are the same geometry"));
         }
         Ok(Self {
+            shown: images.len(),
             images,
-            fallbacks: Vec::new(),
             ends: Vec::new(),
             top: 1,
             top_observation: None,
             asked: Vec::new(),
-            confirmation: None,
-            is_confirmed: false,
-            false_tops: 0,
-            setback: Setback::default(),
+            stage: Stage::Exploring,
+            recovery: Recovery::default(),
+            trust: TrustRadius::new(1.0),
             exposures: 0,
-            retreats: 0,
-            is_rerouted: false,
             mode: Vec::new(),
             curvature: None,
         })
@@ -101,7 +102,7 @@ impl Band {
         }
         let count = self.images.len();
         if system.numbers.len() > 1 && (needs_path || self.images[1..count - 1].iter().any(is_crushed)) {
-            even_out_distances(system, &mut self.images, context.random(0))?;
+            even_out_distances(system, &mut self.images, 1, context.random(0))?;
             if let Some(i) = (1..count - 1).find(|&i| contacts::is_crushed(system, &self.images[i], CRUSHED_END)) {
                 return Err(invalid(
                     "images",
@@ -110,62 +111,61 @@ impl Band {
             }
         }
         fasten(context.space, &mut self.images, last);
-        self.top = count / 2;
-        self.fallbacks = vec![self.images.clone()];
+        (self.top, self.shown) = (count / 2, count);
         Ok(())
     }
 
-    pub fn fields(&self) -> Fields {
-        let confirmation = self.confirmation.clone().map(|Confirmation { probes }| v1::Confirmation { probes });
-        let fields = self
-            .setback
-            .saved_in(Fields::new())
-            .with("images", &self.images)
-            .with("fallbacks", &self.fallbacks)
-            .with("ends", &self.ends)
-            .with("top", self.top)
-            .with("top_observation", self.top_observation)
-            .with("asked", &self.asked)
-            .with("confirmation", confirmation)
-            .with("is_confirmed", self.is_confirmed)
-            .with("false_tops", self.false_tops)
-            .with("exposures", self.exposures)
-            .with("retreats", self.retreats)
-            .with("mode", &self.mode)
-            .with("curvature", self.curvature);
-        // Any other band keeps the bytes that it had before this field.
-        if self.is_rerouted { fields.with("is_rerouted", true) } else { fields }
+    pub fn own_record(&self) -> v3::Band {
+        let Self { images, shown, ends, top, top_observation, asked, exposures, mode, curvature, .. } = self.clone();
+        let stage = match &self.stage {
+            Stage::Exploring => v3::BandStage::Exploring,
+            Stage::Probing(evidence) => v3::BandStage::Probing(evidence.record()),
+            Stage::Finishing(point) => v3::BandStage::Finishing(point.record()),
+            Stage::GivenUp(attempt) => v3::BandStage::GivenUp(attempt.record()),
+        };
+        let (attempts, trust) = (self.recovery.record(), self.trust.record());
+        v3::Band {
+            images,
+            shown,
+            ends,
+            top,
+            top_observation,
+            asked,
+            stage,
+            attempts,
+            trust,
+            exposures,
+            mode,
+            curvature,
+        }
     }
 
-    pub fn load(saved: Saved) -> Result<Self> {
-        let Saved { fields, model } = saved;
-        let fallbacks = fields.get::<Vec<_>>("fallbacks")?.into_iter().map(|images| checked_geometries(model, images));
-        let probes = fields.get::<Option<v1::Confirmation>>("confirmation")?.map(|saved| saved.probes);
-        let probes = probes.map(|probes| checked_observations::<Vec<usize>>(model, probes)).transpose()?;
+    pub fn restore(record: v3::Band, saved: Saved) -> Result<Self> {
         let band = Self {
-            images: checked_geometries(model, fields.get("images")?)?,
-            fallbacks: fallbacks.collect::<Result<_>>()?,
-            ends: saved.observations("ends")?,
-            top: saved.count("top")?,
-            top_observation: saved.observation("top_observation")?,
-            asked: fields.get("asked")?,
-            confirmation: probes.map(|probes| Confirmation { probes }),
-            is_confirmed: fields.get("is_confirmed")?,
-            false_tops: saved.count("false_tops")?,
-            setback: Setback::load(fields)?,
-            exposures: checked_count(fields.get_or_default("exposures")?)?,
-            retreats: checked_count(fields.get_or_default("retreats")?)?,
-            is_rerouted: fields.get_or_default("is_rerouted")?,
-            mode: saved.direction("mode")?,
-            curvature: fields.get("curvature")?,
+            images: saved.geometries(record.images)?,
+            shown: record.shown,
+            ends: saved.observations(record.ends)?,
+            top: record.top,
+            top_observation: saved.optional(record.top_observation)?,
+            asked: record.asked,
+            stage: match record.stage {
+                v3::BandStage::Exploring => Stage::Exploring,
+                v3::BandStage::Probing(evidence) => Stage::Probing(Evidence::restore(evidence, saved.model)?),
+                v3::BandStage::Finishing(point) => Stage::Finishing(StationaryPoint::restore(point, saved.model)?),
+                v3::BandStage::GivenUp(attempt) => Stage::GivenUp(Attempt::restore(attempt, saved)?),
+            },
+            recovery: Recovery::restore(record.attempts, saved)?,
+            trust: TrustRadius::restore(record.trust)?,
+            exposures: saved.count(record.exposures)?,
+            mode: saved.direction(record.mode)?,
+            curvature: record.curvature,
         };
         require(band.is_sound(), "the band").map(|()| band)
     }
 
     pub fn is_sound(&self) -> bool {
         let count = self.images.len();
-        let is_laid_out = (1..count.saturating_sub(1)).contains(&self.top)
-            && self.fallbacks.iter().all(|images| images.len() == count);
+        let is_laid_out = (1..count.saturating_sub(1)).contains(&self.top) && (3..=count).contains(&self.shown);
         let is_fresh = count == 2 && self.top == 1 && self.ends.is_empty() && self.asked.is_empty();
         let is_indexed = self.asked.iter().all(|&image| image < count) && matches!(self.ends.len(), 0 | 2);
         count <= MOST_IMAGES && (is_laid_out || is_fresh) && is_indexed

@@ -3,7 +3,6 @@
 //! An image's tangent points to its higher neighbour, so images settle from the top outwards. Those whose true force
 //! passes are held, and are not evaluated again unless a neighbour's move turns their tangent.
 
-use super::frontier::Frontier;
 use super::relax::Relaxation;
 use super::state::Band;
 use super::tangent::Neighbourhood;
@@ -29,7 +28,7 @@ impl Band {
     }
 
     /// Relaxes the other images, and returns those to evaluate next: none once all have passed.
-    pub fn settle(&mut self, context: Context, mut band: Relaxation, frontier: &Frontier) -> Result<Vec<usize>> {
+    pub fn settle(&mut self, context: Context, mut band: Relaxation) -> Result<Vec<usize>> {
         let (inner, settled) = (1..self.images.len() - 1, self.settled(context, &band));
         let mut waiting: Vec<usize> = inner.filter(|i| !settled.contains(i)).collect();
         waiting.sort_by_key(|i| i.abs_diff(self.top));
@@ -40,7 +39,7 @@ impl Band {
         let is_shielded =
             |i: &usize| !waiting.iter().any(|&other| (self.top.min(*i)..self.top.max(*i)).contains(&other));
         (band.held, band.slides) = (settled.into_iter().filter(is_shielded).collect(), false);
-        band.run(frontier, Some(self.top), STRICT_GOAL * context.settings.tolerance, STRICT_ROUNDS)?;
+        band.run(Some(self.top), STRICT_GOAL * context.settings.tolerance, STRICT_ROUNDS)?;
         self.images = band.images;
         if !context.settings.all_images {
             waiting.truncate(context.workers);

@@ -1,15 +1,10 @@
 //! The highest point of a band, which may lie between two images.
 
-use super::frontier::Frontier;
 use super::relax::{ROUNDS, Relaxation};
 use crate::error::Result;
 use crate::numerics::vector::dot;
+use crate::search::rules::RULES;
 
-/// Summits are level if they differ by less than this many eV, or this fraction of the barrier.
-const LEVEL: f64 = 0.1;
-const LEVEL_FRACTION: f64 = 0.05;
-/// In margins: how far the surrogate may lie above a hidden summit.
-const WALL_HEIGHT: f64 = 10.0;
 /// Where between two images a summit is looked for.
 const BETWEEN: [f64; 7] = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8];
 
@@ -27,37 +22,24 @@ impl Relaxation<'_> {
         (0..self.images.len() - 1).flat_map(summit).max_by(|a, b| a.2.total_cmp(&b.2))
     }
 
-    /// The highest energy along the band, between images too.
-    pub fn summit(&self) -> f64 {
-        self.hidden_summit().map_or(f64::MIN, |summit| summit.2).max(self.energies[self.highest()])
-    }
-
     /// Summits this close, in eV, are level.
     pub fn margin(&self) -> f64 {
         let barrier = self.energies[self.highest()] - self.energies[0].min(self.energies[self.images.len() - 1]);
-        (LEVEL_FRACTION * barrier).max(LEVEL * self.context.firmness())
+        (RULES.level_fraction * barrier).max(RULES.level_summits * self.context.curvature_scale())
     }
 
     /// Moves an image onto a summit that hides between two, `margin` eV above all images, and relaxes again. Returns
     /// that image. One that is pinned stays.
-    pub fn expose_summit(
-        &mut self,
-        frontier: &Frontier,
-        margin: f64,
-        pinned: Option<usize>,
-        goal: f64,
-    ) -> Result<Option<usize>> {
+    pub fn expose_summit(&mut self, margin: f64, pinned: Option<usize>, goal: f64) -> Result<Option<usize>> {
         let is_higher = |summit: &(usize, f64, f64)| summit.2 > self.energies[self.highest()] + margin;
-        let Some((i, fraction, energy)) = self.hidden_summit().filter(is_higher) else { return Ok(None) };
+        let Some((i, fraction, _)) = self.hidden_summit().filter(is_higher) else { return Ok(None) };
         let (nearer, place) =
             ((i + usize::from(fraction > 0.5)).clamp(1, self.images.len() - 2), self.between(i, fraction));
-        // Between images far apart a straight line runs through walls, and says nothing of the path.
-        let is_on_path = self.context.mean(&place).is_ok_and(|found| found.0 < energy + WALL_HEIGHT * self.margin());
-        if Some(nearer) == pinned || !is_on_path || !self.place(nearer, place)? {
+        if Some(nearer) == pinned || !self.place(nearer, place)? {
             return Ok(None);
         }
         (self.held, self.slides) = (pinned.into_iter().collect(), false);
-        self.run(frontier, None, goal, ROUNDS)?;
+        self.run(None, goal, ROUNDS)?;
         Ok(Some(nearer))
     }
 

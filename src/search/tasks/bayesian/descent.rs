@@ -108,10 +108,10 @@ impl Basin {
     fn evaluate(&self, place: &[f64]) -> Result<(f64, Vec<f64>)> {
         let (mut energy, mut gradient) = (self.quadratic(place), sum(&self.slope, 1.0, place));
         if let Some(model) = &self.remainder {
-            let (place, (offset, tilt)) = (self.shrunk(place), &self.error);
+            let (place, (offset, correction)) = (self.shrunk(place), &self.error);
             let found = model.predict(&place)?;
-            energy += (found.energy - offset - dot(tilt, &place)) * self.reach.powi(2);
-            add_scaled(&mut gradient, self.reach, &self.along.lift(difference(&found.gradient, tilt)));
+            energy += (found.energy - offset - dot(correction, &place)) * self.reach.powi(2);
+            add_scaled(&mut gradient, self.reach, &self.along.lift(difference(&found.gradient, correction)));
         }
         Ok((energy, gradient))
     }

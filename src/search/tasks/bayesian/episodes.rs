@@ -5,22 +5,15 @@
 use super::descent::descend;
 use super::views::{Projection, SAME_POINT, Scaled, View};
 use crate::error::{Error, Result};
-use crate::format::fields::Fields;
+use crate::format::v3;
 use crate::model::handle::Model;
 use crate::numerics::vector::{argmin, difference, distance};
 use crate::search::context::Context;
-use crate::search::tasks::saved::Saved;
+use crate::search::saved::Saved;
 use crate::search::tasks::task::{Answer, Kind, Plan, Task};
 
-pub const KIND: Kind = Kind {
-    name: "bayesian",
-    tag: "Bayesian",
-    is_local: false,
-    options: &["subspace_dimension"],
-    results: &[],
-    arrays: &[],
-    load,
-};
+pub const KIND: Kind =
+    Kind { name: "bayesian", is_local: false, options: &["subspace_dimension"], results: &[], arrays: &[] };
 
 /// Random points, from the lowest of which the first episode descends.
 const FIRST_POINTS: usize = 4;
@@ -187,14 +180,9 @@ impl Task for Bayesian {
         "sample"
     }
 
-    fn save(&self) -> Fields {
-        Fields::new()
-            .with("lower", &self.lower)
-            .with("upper", &self.upper)
-            .with("best", self.best)
-            .with("plans", self.plans)
-            .with("episodes", self.episodes)
-            .with("episode_start", self.episode_start)
+    fn record(&self) -> v3::Task {
+        let Self { lower, upper, best, plans, episodes, episode_start } = self.clone();
+        v3::Task::Bayesian(v3::Bayesian { lower, upper, best, plans, episodes, episode_start })
     }
 
     /// With no good point to go back towards, any other is as likely to work.
@@ -221,13 +209,15 @@ impl Task for Bayesian {
     }
 }
 
-fn load(saved: Saved) -> Result<Box<dyn Task>> {
-    Ok(Box::new(Bayesian {
-        lower: saved.geometry("lower")?,
-        upper: saved.geometry("upper")?,
-        best: saved.observation("best")?,
-        plans: saved.count("plans")?,
-        episodes: saved.count("episodes")?,
-        episode_start: saved.count("episode_start")?,
-    }))
+impl Bayesian {
+    pub fn restore(record: v3::Bayesian, saved: Saved) -> Result<Self> {
+        Ok(Self {
+            lower: saved.geometry(record.lower)?,
+            upper: saved.geometry(record.upper)?,
+            best: saved.optional(record.best)?,
+            plans: saved.count(record.plans)?,
+            episodes: saved.count(record.episodes)?,
+            episode_start: saved.count(record.episode_start)?,
+        })
+    }
 }

@@ -4,25 +4,26 @@
 use super::side::{Image, Side};
 use crate::error::{Result, wrong_state};
 use crate::format::envelope::require;
-use crate::format::fields::Fields;
+use crate::format::v3;
+use crate::model::stationary::StationaryPoint;
 use crate::numerics::vector::{dot, normalise, scaled};
 use crate::options::search::SearchSettings;
 use crate::search::context::Context;
+use crate::search::progress::Progress;
+use crate::search::saved::Saved;
+use crate::search::steps::descent::Descent;
 use crate::search::steps::spectrum::Spectrum;
 use crate::search::steps::steepest::divided;
-use crate::search::tasks::saddle::{self, Saddle};
-use crate::search::tasks::saved::Saved;
+use crate::search::tasks::saddle::Saddle;
 use crate::search::tasks::task::{Answer, Kind, Plan, Stop, Task};
 use crate::units::Dimension;
 
 pub const KIND: Kind = Kind {
     name: "path",
-    tag: "Path",
     is_local: true,
     options: &["min_curvature", "masses"],
     results: &["curvature", "barrier", "reverse_barrier", "top_image"],
     arrays: &["mode", "path", "path_energies", "path_deviations", "path_gradients", "path_lengths", "ends_apart"],
-    load,
 };
 
 #[derive(Clone)]
@@ -61,8 +62,13 @@ impl Path {
         let seed: Vec<f64> = self.saddle.mode().iter().zip(&roots).map(|(value, root)| value * root).collect();
         let mut mode = divided(Spectrum::of(context, context.x(top), &[&seed], Some(&roots))?.mode(0), &roots);
         normalise(&mut mode);
+        // What true gradients have established outranks a surrogate that has lost sight of it.
+        if dot(&mode, self.saddle.mode()).abs() < 0.5 {
+            mode = self.saddle.mode().to_vec();
+        }
         let sign = dot(&mode, &self.forwards()).signum();
-        self.sides = [-sign, sign].map(|sign| Side::new(context, top, &scaled(&mode, sign))).into();
+        self.sides =
+            [-sign, sign].map(|sign| Side::new(context, top, &scaled(&mode, sign), self.saddle.curvature())).into();
         Ok(())
     }
 
@@ -123,7 +129,7 @@ impl Task for Path {
         for (k, side) in self.sides.iter_mut().enumerate() {
             let own = before.iter().position(|&asked| asked == k).and_then(|place| answers.get(place..=place));
             // A tighter tolerance wakes a side that had ended.
-            let is_due = !side.is_done || side.end().is_none_or(|end| !context.is_stationary(end));
+            let is_due = !side.is_done(context);
             if (own.is_some() || (is_due && points.len() < context.workers))
                 && let Some(x) = side.plan(context.answering(own.unwrap_or_default()))?
             {
@@ -140,26 +146,32 @@ impl Task for Path {
 
     fn activity(&self) -> &'static str {
         match self.asked.first() {
-            Some(&side) if self.sides[side].is_relaxing() => "descend",
+            Some(&side) if self.sides[side].descent.is_some() => "descend",
             Some(_) => "follow",
             None => self.saddle.activity(),
         }
     }
 
     fn is_measuring(&self) -> bool {
-        if self.sides.is_empty() { self.saddle.is_measuring() } else { self.activity() == "follow" }
+        let is_measuring = |&side: &usize| self.sides[side].descent.as_ref().is_none_or(Descent::is_probing);
+        if self.sides.is_empty() { self.saddle.is_measuring() } else { self.asked.iter().all(is_measuring) }
     }
 
-    fn has_taken(&self, observation: usize) -> bool {
-        let is_taken = |side: &Side| side.end() == Some(observation) || !side.is_relaxing();
-        self.saddle.has_taken(observation) || self.asked.iter().any(|&side| is_taken(&self.sides[side]))
+    fn progress(&self, context: Context) -> Option<Progress> {
+        let Some(&side) = self.asked.first() else { return self.saddle.progress(context) };
+        Some(self.sides[side].descent.as_ref()?.progress(context)?.after(1 + side))
+    }
+
+    fn established(&self, context: Context) -> Vec<StationaryPoint> {
+        let ends = self.sides.iter().filter_map(|side| side.descent.as_ref()?.end().cloned());
+        self.saddle.established(context).into_iter().chain(ends).collect()
     }
 
     fn focus(&self, context: Context) -> Vec<usize> {
         let of_side = |side: &Side| side.end().or(side.calls.last().copied());
         let active = self.asked.iter().filter_map(|&side| of_side(&self.sides[side]));
         // The side that has yet to begin needs the saddle's surroundings.
-        let saddle = self.result().filter(|_| self.sides.iter().all(|side| !side.is_done));
+        let saddle = self.result().filter(|_| self.sides.iter().all(|side| !side.is_done(context)));
         active.chain(saddle).chain(context.answers.iter().copied()).collect()
     }
 
@@ -202,24 +214,26 @@ impl Task for Path {
         Ok(())
     }
 
-    fn save(&self) -> Fields {
-        Fields::new()
-            .with("start", &self.start)
-            .with("direction", &self.direction)
-            .with("saddle", self.saddle.save())
-            .with("sides", self.sides.iter().map(Side::fields).collect::<Vec<_>>())
-            .with("asked", &self.asked)
+    fn record(&self) -> v3::Task {
+        v3::Task::Path(v3::Path {
+            start: self.start.clone(),
+            direction: self.direction.clone(),
+            saddle: self.saddle.own_record(),
+            sides: self.sides.iter().map(Side::record).collect(),
+            asked: self.asked.clone(),
+        })
     }
 }
 
-fn load(saved: Saved) -> Result<Box<dyn Task>> {
-    let path = Path {
-        start: saved.geometry("start")?,
-        direction: saved.direction("direction")?,
-        saddle: saddle::load(Saved { fields: &saved.fields.get("saddle")?, ..saved })?,
-        sides: saved.parts("sides", Side::load)?,
-        asked: saved.fields.get("asked")?,
-    };
-    require(matches!(path.sides.len(), 0 | 2) && path.asked.iter().all(|&side| side < path.sides.len()), "the path")?;
-    Ok(Box::new(path))
+impl Path {
+    pub fn restore(v3::Path { start, direction, saddle, sides, asked }: v3::Path, saved: Saved) -> Result<Self> {
+        require(matches!(sides.len(), 0 | 2) && asked.iter().all(|&side| side < sides.len()), "the path")?;
+        Ok(Self {
+            start: saved.geometry(start)?,
+            direction: saved.direction(direction)?,
+            saddle: Saddle::restore(saddle, saved)?,
+            sides: sides.into_iter().map(|side| Side::restore(side, saved)).collect::<Result<_>>()?,
+            asked,
+        })
+    }
 }

@@ -6,34 +6,15 @@
 
 use crate::error::{Result, check_finite};
 use crate::format::envelope::require;
-use crate::format::fields::Fields;
+use crate::format::v3;
 use crate::geometry::contacts::fragment_count;
 use crate::numerics::vector::{argmin, dot};
 use crate::options::search::SearchSettings;
 use crate::search::context::Context;
+use crate::search::rules::RULES;
+use crate::search::saved::Saved;
+use crate::search::steps::descent::{Descent, step_off};
 use crate::search::steps::steepest::steepest_step;
-use crate::search::tasks::minimum::{self, Minimum};
-use crate::search::tasks::saved::{Saved, checked_geometry};
-use crate::search::tasks::task::{Plan, Task};
-
-/// As fractions of `max_step`: between images, and the least and most between calls.
-const SPACING: f64 = 0.1;
-const SHORTEST_STRIDE: f64 = 0.2;
-const LONGEST_STRIDE: f64 = 0.6;
-/// In eV: the deviation at which the next call is due.
-const UNSURE: f64 = 0.008;
-/// The minimisation takes steps of this fraction of `max_step`, so as not to pass over a shallow minimum.
-const GENTLE: f64 = 0.3;
-/// A side is flat when its force passes, once that has been this many tolerances.
-const UNDER_WAY: f64 = 2.0;
-/// The surrogate's force passes at this fraction of the tolerance.
-const PASSING: f64 = 0.8;
-/// For its first calls it holds modes softer than this many eV/Å², in case the others alone keep the force up.
-const HESITANT_CALLS: usize = 3;
-const HESITANT_TETHER: f64 = 0.5;
-/// At most so many images are integrated for one call, and so many calls made before the minimisation.
-const MOST_IMAGES_PER_CALL: usize = 60;
-const MOST_CALLS: usize = 60;
 
 #[derive(Clone)]
 pub struct Image {
@@ -63,27 +44,23 @@ pub struct Side {
     pub images: Vec<Image>,
     /// The observations along it, the saddle first.
     pub calls: Vec<usize>,
-    relaxation: Option<Minimum>,
-    /// How many calls that has made.
-    relaxed: usize,
-    pub is_done: bool,
+    pub descent: Option<Descent>,
 }
 
 impl Side {
     /// `direction` is the unit Cartesian mode.
-    pub fn new(context: Context, saddle: usize, direction: &[f64]) -> Self {
-        let length = SPACING * context.settings.max_step / context.space.largest_atom(direction);
-        let start = context.space.moved(context.x(saddle), length, direction);
-        Self { start, images: Vec::new(), calls: vec![saddle], relaxation: None, relaxed: 0, is_done: false }
+    pub fn new(context: Context, saddle: usize, direction: &[f64], curvature: f64) -> Self {
+        let start = step_off(context, saddle, direction, curvature, RULES.path_spacing * context.settings.max_step);
+        Self { start, images: Vec::new(), calls: vec![saddle], descent: None }
     }
 
     /// The lowest point of the minimisation, once that has begun.
     pub fn end(&self) -> Option<usize> {
-        self.relaxation.as_ref().and_then(Minimum::result)
+        self.descent.as_ref()?.relaxation.current
     }
 
-    pub fn is_relaxing(&self) -> bool {
-        self.relaxation.is_some()
+    pub fn is_done(&self, context: Context) -> bool {
+        self.descent.as_ref().and_then(Descent::end).is_some_and(|end| context.is_stationary(end.observation))
     }
 
     pub fn has_come_apart(&self, context: Context, x: &[f64]) -> Result<bool> {
@@ -92,25 +69,19 @@ impl Side {
 
     /// The next geometry to evaluate, or `None` once it has ended. `context.answers` holds its own last one.
     pub fn plan(&mut self, context: Context) -> Result<Option<Vec<f64>>> {
-        let Some(relaxation) = &mut self.relaxation else {
+        let Some(descent) = &mut self.descent else {
             self.calls.extend(context.answers);
             return self.follow(context).map(Some);
         };
-        let mut gentle = SearchSettings { max_step: GENTLE * context.settings.max_step, ..context.settings.clone() };
-        self.relaxed += context.answers.len();
-        if self.relaxed <= HESITANT_CALLS {
-            (gentle.min_curvature, gentle.is_min_curvature_given) = (HESITANT_TETHER * context.firmness(), true);
-        }
-        let Plan::Evaluate(mut points) = relaxation.plan(Context { settings: &gentle, ..context })? else {
-            self.is_done = true;
-            return Ok(None);
-        };
-        self.is_done = false;
-        Ok(points.pop())
+        let gentle =
+            SearchSettings { max_step: RULES.descent_step * context.settings.max_step, ..context.settings.clone() };
+        descent.plan(Context { settings: &gentle, ..context })
     }
 
     fn is_under_way(&self, context: Context) -> bool {
-        self.calls.iter().any(|&call| context.size(&context.gradient(call)) > UNDER_WAY * context.settings.tolerance)
+        self.calls
+            .iter()
+            .any(|&call| context.size(&context.gradient(call)) > RULES.under_way * context.settings.tolerance)
     }
 
     fn follow(&mut self, context: Context) -> Result<Vec<f64>> {
@@ -120,12 +91,13 @@ impl Side {
         let is_flat = self.is_under_way(context) && context.is_stationary(newest);
         let target = fresh.last().map_or(context.x(newest), |image| &image.x).to_vec();
         // The surrogate's bottom is believed once a call has been made near it.
-        let has_arrived =
-            is_at_bottom && context.space.gap(&target, context.x(newest)) < SHORTEST_STRIDE * context.settings.max_step;
+        let has_arrived = is_at_bottom
+            && context.space.gap(&target, context.x(newest)) < RULES.shortest_path_step * context.settings.max_step;
         let is_over = self.calls.len() > 1 && (has_arrived || is_flat);
-        if is_over || self.calls.len() > MOST_CALLS || self.has_come_apart(context, context.x(newest))? {
+        if is_over || self.calls.len() > RULES.most_path_calls || self.has_come_apart(context, context.x(newest))? {
             self.images.append(&mut fresh);
-            self.relaxation = Some(Minimum::new(target.clone()));
+            let behind = self.calls.iter().rfind(|&&call| context.x(call) != target).unwrap_or(&self.calls[0]);
+            self.descent = Some(Descent::new(self.calls[0], *behind, target.clone()));
         } else if let [_, .., before, _] = self.calls[..] {
             let kept = closest(before).map_or(0, |image| image + 1);
             self.images.extend(fresh.drain(..kept));
@@ -138,62 +110,56 @@ impl Side {
         let (space, max_step, mut fresh) = (context.space, context.settings.max_step, Vec::new());
         let mut here = Image::predicted(context, self.images.last().map_or(&self.start, |image| &image.x).clone())?;
         let (mut last_step, mut nearest) = (space.displacement(context.x(self.calls[0]), &self.start), f64::MAX);
-        let limit = (UNSURE * context.firmness()).hypot(2.0 * context.deviations(&[newest.to_vec()])?[0]);
+        let limit =
+            (RULES.path_deviation * context.curvature_scale()).hypot(2.0 * context.deviations(&[newest.to_vec()])?[0]);
         let is_under_way = self.is_under_way(context);
         if self.images.is_empty() {
             fresh.push(here.clone());
         }
-        for count in 0..MOST_IMAGES_PER_CALL {
-            let step = steepest_step(context, &here.x, &here.gradient, SPACING * max_step)?;
+        for count in 0..RULES.most_images_per_call {
+            let step = steepest_step(context, &here.x, &here.gradient, RULES.path_spacing * max_step)?;
             let next = Image::predicted(context, space.moved(&here.x, 1.0, &step))?;
             let has_turned = next.energy >= here.energy || (count > 0 && dot(&step, &last_step) < 0.0);
             if has_turned
-                || space.largest_atom(&step) < 0.5 * SPACING * max_step
-                || (is_under_way && context.size(&context.mean(&next.x)?.1) < PASSING * context.settings.tolerance)
+                || space.largest_atom(&step) < 0.5 * RULES.path_spacing * max_step
+                || (is_under_way
+                    && context.size(&context.mean(&next.x)?.1) < RULES.passing * context.settings.tolerance)
             {
                 fresh.extend((!has_turned).then_some(next));
                 return Ok((fresh, true));
             }
             let gap = space.gap(&next.x, newest) / max_step;
             let is_leaving = gap > nearest;
-            if is_leaving && gap > LONGEST_STRIDE {
+            if is_leaving && gap > RULES.longest_path_step {
                 break;
             }
             (here, last_step, nearest) = (next, step, nearest.min(gap));
             fresh.push(here.clone());
-            if is_leaving && gap > SHORTEST_STRIDE && here.deviation > limit {
+            if is_leaving && gap > RULES.shortest_path_step && here.deviation > limit {
                 break;
             }
         }
         Ok((fresh, false))
     }
 
-    pub fn fields(&self) -> Fields {
-        let images: Vec<_> =
-            self.images.iter().map(|image| (&image.x, image.energy, image.deviation, &image.gradient)).collect();
-        Fields::new()
-            .with("start", &self.start)
-            .with("images", images)
-            .with("calls", &self.calls)
-            .with("relaxation", self.relaxation.as_ref().map(Minimum::save))
-            .with("relaxed", self.relaxed)
-            .with("is_done", self.is_done)
+    pub fn record(&self) -> v3::Side {
+        let images = self.images.iter().cloned().map(|image| (image.x, image.energy, image.deviation, image.gradient));
+        let descent = self.descent.as_ref().map(Descent::record);
+        v3::Side { start: self.start.clone(), images: images.collect(), calls: self.calls.clone(), descent }
     }
 
-    pub fn load(saved: Saved) -> Result<Self> {
+    pub fn restore(v3::Side { start, images, calls, descent }: v3::Side, saved: Saved) -> Result<Self> {
         let image = |(x, energy, deviation, gradient): (Vec<f64>, f64, f64, Vec<f64>)| {
             require(gradient.len() == saved.model.system().free.len(), "an image")?;
             check_finite("an image", &[energy, deviation])?;
-            Ok(Image { x: checked_geometry(saved.model, x)?, energy, deviation, gradient })
+            Ok(Image { x: saved.geometry(x)?, energy, deviation, gradient })
         };
-        let side = Self {
-            start: saved.geometry("start")?,
-            images: saved.fields.get::<Vec<_>>("images")?.into_iter().map(image).collect::<Result<_>>()?,
-            calls: saved.observations("calls")?,
-            relaxation: saved.part("relaxation", minimum::load)?,
-            relaxed: saved.count("relaxed")?,
-            is_done: saved.fields.get("is_done")?,
-        };
-        require(!side.calls.is_empty(), "a side of the path").map(|()| side)
+        require(!calls.is_empty(), "a side of the path")?;
+        Ok(Self {
+            start: saved.geometry(start)?,
+            images: images.into_iter().map(image).collect::<Result<_>>()?,
+            calls: saved.observations(calls)?,
+            descent: descent.map(|descent| Descent::restore(descent, saved)).transpose()?,
+        })
     }
 }

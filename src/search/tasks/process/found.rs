@@ -2,9 +2,9 @@
 
 use crate::error::Result;
 use crate::format::envelope::require;
-use crate::format::fields::Fields;
+use crate::format::v3;
 use crate::search::context::Context;
-use crate::search::tasks::saved::Saved;
+use crate::search::saved::Saved;
 use crate::search::tasks::task::Answer;
 use crate::units::Dimension;
 
@@ -20,19 +20,15 @@ pub struct Process {
 }
 
 impl Process {
-    pub fn fields(&self) -> Fields {
-        Fields::new()
-            .with("saddle", self.saddle)
-            .with("mode", &self.mode)
-            .with("ends", &self.ends)
-            .with("prefactors", &self.prefactors)
+    pub fn record(&self) -> v3::Process {
+        let Self { saddle, mode, ends, prefactors } = self.clone();
+        v3::Process { saddle, mode, ends, prefactors }
     }
 
-    pub fn load(saved: Saved) -> Result<Self> {
-        let (saddle, mode) = (saved.observation("saddle")?, saved.direction("mode")?);
-        let (ends, prefactors): (_, Vec<f64>) = (saved.observations("ends")?, saved.fields.get("prefactors")?);
-        require(saddle.is_some() && !mode.is_empty() && ends.len() <= 2 && prefactors.len() <= 2, "a process")?;
-        Ok(Self { saddle: saddle.unwrap_or(0), mode, ends, prefactors })
+    pub fn restore(v3::Process { saddle, mode, ends, prefactors }: v3::Process, saved: Saved) -> Result<Self> {
+        require(!mode.is_empty() && ends.len() <= 2 && prefactors.len() <= 2, "a process")?;
+        let (saddle, mode, ends) = (saved.observation(saddle)?, saved.direction(mode)?, saved.observations(ends)?);
+        Ok(Self { saddle, mode, ends, prefactors })
     }
 }
 

@@ -4,33 +4,29 @@ use super::found::Process;
 use super::push::surroundings;
 use crate::error::{Error, Result};
 use crate::format::envelope::require;
-use crate::format::fields::Fields;
+use crate::format::v3;
 use crate::geometry::cell::position;
 use crate::numerics::vector::{argmax, dot, normalise, scaled};
 use crate::search::context::Context;
-use crate::search::steps::descend::descend;
+use crate::search::progress::Progress;
+use crate::search::rules::RULES;
+use crate::search::saved::Saved;
+use crate::search::steps::descent::{Descent, step_off};
+use crate::search::steps::minimise::minimise;
 use crate::search::steps::region::Region;
+use crate::search::steps::sameness::same_among;
 use crate::search::tasks::harmonic::prefactor;
-use crate::search::tasks::minimum::{self, Minimum};
-use crate::search::tasks::saddle::{self, Saddle};
-use crate::search::tasks::saved::Saved;
+use crate::search::tasks::saddle::Saddle;
 use crate::search::tasks::task::{Plan, Stop, Task};
-use crate::search::tasks::vibrations::{self, Vibrations};
+use crate::search::tasks::vibrations::Vibrations;
 
-/// As fractions of `max_step`: the step off a saddle, and how near two geometries are to be the same saddle or minimum.
-const STEP_OFF: f64 = 0.4;
-const SAME_SADDLE: f64 = 0.35;
-const SAME_MINIMUM: f64 = 0.35;
-/// A side rolls down the surrogate without calls, in up to so many stages, while that is this sure, in eV.
-const MOST_ROLLS: usize = 8;
-const SURE: f64 = 0.05;
 /// In Å, as in eOn: the atoms that move this far, and their neighbours within the second, vibrate.
 const MOVING: f64 = 0.25;
 const VIBRATING: f64 = 3.3;
 /// In K. It matters only where a molecule is linear at one end.
 const ROOM_TEMPERATURE: f64 = 298.15;
 
-pub enum Progress {
+pub enum Outcome {
     Evaluate(Vec<Vec<f64>>),
     Found(Process),
     /// It was heading for a saddle that is known.
@@ -51,18 +47,11 @@ pub struct Job {
     pub saddle: Saddle,
     /// Once the saddle is confirmed; its ends and prefactors fill up.
     pub process: Option<Process>,
-    relaxation: Option<Minimum>,
+    descent: Option<Descent>,
     /// Of the saddle, the reactant and the product, in turn.
     vibrations: Vec<Vibrations>,
     /// How many geometries the last plan asked for.
     pub asked: usize,
-}
-
-fn same_as(context: Context, x: &[f64], candidates: &[usize], fraction: f64) -> Option<usize> {
-    candidates
-        .iter()
-        .copied()
-        .find(|&other| context.space.gap(x, context.x(other)) < fraction * context.settings.max_step)
 }
 
 impl Job {
@@ -79,56 +68,67 @@ impl Job {
     }
 
     fn of(saddle: Saddle) -> Self {
-        Self { saddle, process: None, relaxation: None, vibrations: Vec::new(), asked: 0 }
+        Self { saddle, process: None, descent: None, vibrations: Vec::new(), asked: 0 }
     }
 
-    /// The part that is at work.
-    pub fn part(&self) -> &dyn Task {
-        match (self.vibrations.last(), &self.relaxation) {
-            (Some(vibrations), _) => vibrations,
-            (None, Some(relaxation)) => relaxation,
-            (None, None) => &self.saddle,
-        }
+    /// The part that is at work, unless that is a descent.
+    pub fn part(&self) -> Option<&dyn Task> {
+        self.vibrations.last().map(|own| own as &dyn Task).or(self.descent.is_none().then_some(&self.saddle))
     }
 
-    pub fn plan(&mut self, context: Context, known: &Known) -> Result<Progress> {
+    pub fn progress(&self, context: Context) -> Option<Progress> {
+        let ends = self.process.as_ref().map_or(0, |process| 1 + process.ends.len());
+        let own = self.descent.as_ref().map_or_else(|| self.part()?.progress(context), |own| own.progress(context))?;
+        Some(own.after(ends * context.settings.max_attempts))
+    }
+
+    pub fn is_measuring(&self) -> bool {
+        self.part().is_some_and(Task::is_measuring) || self.descent.as_ref().is_some_and(Descent::is_probing)
+    }
+
+    pub fn focus(&self, context: Context) -> Vec<usize> {
+        let lowest = self.descent.as_ref().and_then(|descent| descent.relaxation.current);
+        self.part().map_or_else(|| lowest.into_iter().collect(), |part| part.focus(context))
+    }
+
+    pub fn plan(&mut self, context: Context, known: &Known) -> Result<Outcome> {
         let mut context = context;
         if self.process.is_none() {
             let plan = if known.has_attempts { self.saddle.plan(context)? } else { self.saddle.plan_once(context)? };
-            let is_repeat = |x: &[f64]| same_as(context, x, &known.saddles, SAME_SADDLE).is_some();
+            let is_repeat = |x: &[f64]| same_among(context, x, known.saddles.iter().copied()).is_some();
             match (plan, self.saddle.result()) {
                 (Plan::Stop(Stop::Converged), Some(found)) if is_repeat(context.x(found)) => {
-                    return Ok(Progress::Repeat);
+                    return Ok(Outcome::Repeat);
                 }
                 (Plan::Stop(Stop::Converged), Some(saddle)) => {
                     let outwards = context.space.chord(context.x(saddle), context.x(known.minima[0]));
                     let mode = scaled(self.saddle.mode(), -dot(self.saddle.mode(), &outwards).signum());
                     self.process = Some(Process { saddle, mode, ends: Vec::new(), prefactors: Vec::new() });
                 }
-                (Plan::Stop(stop), _) => return Ok(Progress::Lost(stop)),
+                (Plan::Stop(stop), _) => return Ok(Outcome::Lost(stop)),
                 (Plan::Evaluate(points), _) if self.saddle.is_walking() && is_repeat(&points[0]) => {
-                    return Ok(Progress::Repeat);
+                    return Ok(Outcome::Repeat);
                 }
-                (Plan::Evaluate(points), _) => return Ok(Progress::Evaluate(points)),
+                (Plan::Evaluate(points), _) => return Ok(Outcome::Evaluate(points)),
             }
             context.answers = &[];
         }
-        let Some(mut process) = self.process.clone() else { return Ok(Progress::Repeat) };
+        let Some(mut process) = self.process.clone() else { return Ok(Outcome::Repeat) };
         let mut points = self.find_ends(&mut context, &mut process, known)?;
         if points.is_empty() && context.settings.prefactors {
             points = self.find_prefactors(context, &mut process)?;
         }
         self.process = Some(process.clone());
-        Ok(if points.is_empty() { Progress::Found(process) } else { Progress::Evaluate(points) })
+        Ok(if points.is_empty() { Outcome::Found(process) } else { Outcome::Evaluate(points) })
     }
 
     /// Rolls down the surrogate as far as it is sure.
     fn rolled(context: Context, mut x: Vec<f64>) -> Result<Vec<f64>> {
-        for _ in 0..MOST_ROLLS {
-            if context.deviations(std::slice::from_ref(&x))?[0] > SURE * context.firmness() {
+        for _ in 0..RULES.most_rolls {
+            if context.deviations(std::slice::from_ref(&x))?[0] > RULES.sure_of_descent * context.curvature_scale() {
                 break;
             }
-            x = descend(&Region::predicted(context, &x, STEP_OFF * context.settings.max_step)?)?;
+            x = minimise(&Region::predicted(context, &x, RULES.step_off * context.settings.max_step)?, &x)?;
         }
         Ok(x)
     }
@@ -136,35 +136,29 @@ impl Job {
     /// The geometries to evaluate; none once both ends are known.
     fn find_ends(&mut self, context: &mut Context, process: &mut Process, known: &Known) -> Result<Vec<Vec<f64>>> {
         while process.ends.len() < 2 {
-            if self.relaxation.is_none() {
-                let length = STEP_OFF * context.settings.max_step / context.space.largest_atom(&process.mode);
-                let off = context.space.moved(
-                    context.x(process.saddle),
-                    if process.ends.is_empty() { -length } else { length },
-                    &process.mode,
-                );
-                self.relaxation = Some(Minimum::new(Self::rolled(*context, off)?));
-            }
-            let Some(relaxation) = &mut self.relaxation else { break };
-            let end = match (relaxation.plan(*context)?, relaxation.result()) {
-                // A walk that is heading for a known minimum needs no more calls, unless that is beside the saddle.
-                (Plan::Evaluate(points), _) => {
-                    let is_apart = |&known: &usize| {
-                        context.space.gap(context.x(known), context.x(process.saddle))
-                            > 2.0 * context.space.gap(context.x(known), &points[0])
-                    };
-                    match same_as(*context, &points[0], &known.minima, SAME_MINIMUM).filter(is_apart) {
-                        Some(known) => known,
-                        None => return Ok(points),
-                    }
-                }
-                (Plan::Stop(_), found) => {
-                    let found = found.unwrap_or(process.saddle);
-                    same_as(*context, context.x(found), &known.minima, SAME_MINIMUM).unwrap_or(found)
+            let (top, side) = (process.saddle, if process.ends.is_empty() { -1.0 } else { 1.0 });
+            let descent = match &mut self.descent {
+                Some(descent) => descent,
+                None => {
+                    let (mode, length) = (scaled(&process.mode, side), RULES.step_off * context.settings.max_step);
+                    let off = step_off(*context, top, &mode, self.saddle.curvature(), length);
+                    self.descent.insert(Descent::new(top, top, Self::rolled(*context, off)?))
                 }
             };
+            let next = descent.plan(*context)?;
+            let found = descent.relaxation.current.unwrap_or(top);
+            let x = next.as_deref().unwrap_or(context.x(found));
+            // A walk that is heading for a known minimum needs no more calls, unless that is beside the saddle.
+            let is_apart = |&known: &usize| {
+                context.space.gap(context.x(known), context.x(top)) > 2.0 * context.space.gap(context.x(known), x)
+            };
+            let end = match (same_among(*context, x, known.minima.iter().copied().filter(is_apart)), next) {
+                (Some(known), _) => known,
+                (None, Some(next)) => return Ok(vec![next]),
+                (None, None) => found,
+            };
             process.ends.push(end);
-            (self.relaxation, context.answers) = (None, &[]);
+            (self.descent, context.answers) = (None, &[]);
             if process.ends.len() == 2 && process.ends[1] == known.minima[0] && process.ends[0] != known.minima[0] {
                 process.ends.reverse();
                 process.mode = scaled(&process.mode, -1.0);
@@ -182,7 +176,7 @@ impl Job {
         let moving: Vec<usize> =
             atoms.clone().filter(|&atom| travel(atom) > MOVING).chain(argmax(atoms.map(travel))).collect();
         // A free molecule has no atoms at rest to hold the others.
-        let is_free = !system.has_atoms() || !(system.has_fixed() || system.cell.is_periodic());
+        let is_free = !system.has_atoms() || context.space.is_free_molecule();
         let mut vibrating = Vec::new();
         for &point in [process.saddle].iter().chain(&process.ends).filter(|_| !is_free) {
             vibrating.extend(surroundings(context, context.x(point), &moving, VIBRATING)?);
@@ -218,23 +212,24 @@ impl Job {
         Ok(Vec::new())
     }
 
-    pub fn fields(&self) -> Fields {
-        Fields::new()
-            .with("saddle", self.saddle.save())
-            .with("process", self.process.as_ref().map(Process::fields))
-            .with("relaxation", self.relaxation.as_ref().map(Minimum::save))
-            .with("vibrations", self.vibrations.iter().map(Vibrations::save).collect::<Vec<_>>())
-            .with("asked", self.asked)
+    pub fn record(&self) -> v3::Job {
+        v3::Job {
+            saddle: self.saddle.own_record(),
+            process: self.process.as_ref().map(Process::record),
+            descent: self.descent.as_ref().map(Descent::record),
+            vibrations: self.vibrations.iter().map(Vibrations::own_record).collect(),
+            asked: self.asked,
+        }
     }
 
-    pub fn load(saved: Saved) -> Result<Self> {
-        let job = Self {
-            saddle: saddle::load(Saved { fields: &saved.fields.get("saddle")?, ..saved })?,
-            process: saved.part("process", Process::load)?,
-            relaxation: saved.part("relaxation", minimum::load)?,
-            vibrations: saved.parts("vibrations", vibrations::load)?,
-            asked: saved.count("asked")?,
-        };
-        require(job.vibrations.len() <= 3, "a process").map(|()| job)
+    pub fn restore(v3::Job { saddle, process, descent, vibrations, asked }: v3::Job, saved: Saved) -> Result<Self> {
+        require(vibrations.len() <= 3, "a process")?;
+        Ok(Self {
+            saddle: Saddle::restore(saddle, saved)?,
+            process: process.map(|process| Process::restore(process, saved)).transpose()?,
+            descent: descent.map(|descent| Descent::restore(descent, saved)).transpose()?,
+            vibrations: vibrations.into_iter().map(|own| Vibrations::restore(own, saved)).collect::<Result<_>>()?,
+            asked: saved.count(asked)?,
+        })
     }
 }

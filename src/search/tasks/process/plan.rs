@@ -4,17 +4,20 @@
 //! when its pushes are spent, if any has led to a process.
 
 use super::found::{Process, listed};
-use super::job::{Job, Known, Progress};
+use super::job::{Job, Known, Outcome};
 use super::push::push;
 use crate::error::{Error, Result, wrong_state};
 use crate::format::envelope::require;
-use crate::format::fields::Fields;
+use crate::format::v3;
 use crate::geometry::constraint::checked_atoms;
 use crate::geometry::neighbours::check_separation;
+use crate::model::stationary::StationaryPoint;
 use crate::numerics::vector::norm;
 use crate::search::context::Context;
-use crate::search::tasks::minimum::{self, Minimum};
-use crate::search::tasks::saved::Saved;
+use crate::search::progress::Progress;
+use crate::search::recovery::{Failure, Remedy, Subject, first_remedy};
+use crate::search::saved::Saved;
+use crate::search::steps::relaxation::Relaxation;
 use crate::search::tasks::task::{Answer, Kind, Plan, Stop, Task};
 use crate::units::Dimension;
 use std::ops::Range;
@@ -34,17 +37,14 @@ const ARRAYS: &[&str] = &[
 
 pub const PROCESS: Kind = Kind {
     name: "process",
-    tag: "Process",
     is_local: true,
     options: &["method", "min_curvature", "max_energy", "max_attempts", "order_probes", "prefactors", "masses"],
     results: &["processes", "barrier", "reverse_barrier"],
     arrays: ARRAYS,
-    load,
 };
 
 pub const EXPLORATION: Kind = Kind {
     name: "exploration",
-    tag: "Exploration",
     is_local: true,
     options: &[
         "method",
@@ -60,7 +60,6 @@ pub const EXPLORATION: Kind = Kind {
     ],
     results: &["processes", "repeats", "attempts"],
     arrays: ARRAYS,
-    load,
 };
 
 #[derive(Clone)]
@@ -69,12 +68,14 @@ pub struct Exploration {
     given: Vec<f64>,
     /// The atoms to push around; empty for the least coordinated.
     atoms: Vec<usize>,
-    relaxation: Minimum,
+    relaxation: Relaxation,
     /// The relaxed start.
     start: Option<usize>,
     jobs: Vec<Job>,
     found: Vec<Process>,
     pushes: usize,
+    /// The seed, size and radius of the latest pushes, and how many were made before those.
+    series: Option<(u64, f64, f64, usize)>,
     repeats: usize,
     /// Whether the last push that was lost climbed past `max_energy`.
     was_too_high: bool,
@@ -84,7 +85,7 @@ pub struct Exploration {
 
 impl Exploration {
     pub fn new(minimum: Vec<f64>, given: Vec<f64>, atoms: Vec<usize>) -> Self {
-        let (relaxation, jobs, found) = (Minimum::new(minimum), Vec::new(), Vec::new());
+        let (relaxation, jobs, found) = (Relaxation::new(minimum), Vec::new(), Vec::new());
         Self {
             given,
             atoms,
@@ -93,6 +94,7 @@ impl Exploration {
             jobs,
             found,
             pushes: 0,
+            series: None,
             repeats: 0,
             was_too_high: false,
             tolerance: 0.0,
@@ -106,6 +108,19 @@ impl Exploration {
             minima: std::iter::once(start).chain(processes().flat_map(|process| process.ends.clone())).collect(),
             has_attempts: !self.given.is_empty(),
         }
+    }
+
+    fn earlier_pushes(&self) -> usize {
+        self.series.map_or(0, |(.., earlier)| earlier.min(self.pushes))
+    }
+
+    /// Another seed, size or radius begins a new series of `pushes`. Returns how many pushes came before it.
+    fn follow_options(&mut self, context: Context) -> usize {
+        let (settings, earlier) = (context.settings, self.earlier_pushes());
+        let asked = (settings.push_seed, settings.push_size, settings.push_radius);
+        let is_new = self.series.is_some_and(|(seed, size, radius, _)| (seed, size, radius) != asked);
+        self.series = Some((asked.0, asked.1, asked.2, if is_new { self.pushes } else { earlier }));
+        self.earlier_pushes()
     }
 
     /// Whether a result no longer passes. A minimum that stalled never did, and is tried again once per tolerance.
@@ -122,25 +137,29 @@ impl Exploration {
         self.pushes = self.pushes.saturating_sub(unfinished);
         let processes = self.found.drain(..).chain(self.jobs.drain(..).filter_map(|job| job.process));
         self.jobs = processes.map(|process| Job::beside(context, process)).collect();
-        (self.start, self.relaxation) = (None, Minimum::new(context.x(start).to_vec()));
+        (self.start, self.relaxation) = (None, Relaxation::new(context.x(start).to_vec()));
+    }
+
+    fn may_drop_push(&self, failure: Failure) -> bool {
+        self.given.is_empty() && first_remedy(Subject::Exploration, failure) == Some(Remedy::DropPush)
     }
 
     /// Lets a job plan, and keeps it if it has more to ask.
     fn advance(&mut self, context: Context, start: usize, mut job: Job, waiting: &[Job]) -> Result<Vec<Vec<f64>>> {
         let known = self.known(start, &[&self.jobs[..], waiting].concat());
         match job.plan(context, &known)? {
-            Progress::Evaluate(points) => {
+            Outcome::Evaluate(points) => {
                 job.asked = points.len();
                 self.jobs.push(job);
                 return Ok(points);
             }
-            Progress::Found(process) => {
+            Outcome::Found(process) => {
                 let barrier = |process: &Process| (process.ends[0] != start, context.energy(process.saddle));
                 let place = self.found.partition_point(|other| barrier(other) <= barrier(&process));
                 self.found.insert(place, process);
             }
-            Progress::Repeat => self.repeats += 1,
-            Progress::Lost(stop) => self.was_too_high = stop == Stop::EnergyCeiling,
+            Outcome::Repeat => self.repeats += 1,
+            Outcome::Lost(stop) => self.was_too_high = stop == Stop::EnergyCeiling,
         }
         Ok(Vec::new())
     }
@@ -148,7 +167,11 @@ impl Exploration {
     /// The next push's job; `None` if it would put two atoms in one place, or move nothing.
     fn next_job(&mut self, context: Context, start: usize) -> Result<Option<Job>> {
         let x = context.x(start);
-        let push = if self.given.is_empty() { push(context, x, &self.atoms, self.pushes)? } else { self.given.clone() };
+        let push = if self.given.is_empty() {
+            push(context, x, &self.atoms, self.pushes - self.earlier_pushes())?
+        } else {
+            self.given.clone()
+        };
         self.pushes += 1;
         match check_separation(context.system(), &context.space.moved(x, 1.0, &push)) {
             Ok(()) => Ok((norm(&push) > 0.0).then(|| Job::new(context, start, push))),
@@ -172,8 +195,8 @@ impl Task for Exploration {
         self.tolerance = context.settings.tolerance;
         if self.start.is_none() {
             match self.relaxation.plan(context.answering(answers))? {
-                Plan::Stop(_) => (self.start, answers) = (self.relaxation.result(), &[]),
-                plan => return Ok(plan),
+                None => (self.start, answers) = (self.relaxation.current, &[]),
+                Some(x) => return Ok(Plan::one(x)),
             }
         }
         let Some(start) = self.start else { return Ok(Plan::Stop(Stop::NoSaddle)) };
@@ -184,7 +207,7 @@ impl Task for Exploration {
             (own, answers) = answers.split_at(job.asked.min(answers.len()));
             points.extend(self.advance(context.answering(own), start, job, &waiting)?);
         }
-        let most = if self.given.is_empty() { context.settings.pushes } else { 1 };
+        let most = if self.given.is_empty() { self.follow_options(context) + context.settings.pushes } else { 1 };
         while self.jobs.len() < context.workers && self.pushes < most {
             if let Some(job) = self.next_job(context, start)? {
                 points.extend(self.advance(context.answering(&[]), start, job, &[])?);
@@ -199,25 +222,43 @@ impl Task for Exploration {
 
     fn result(&self) -> Option<usize> {
         let lowest = self.found.first().or(self.jobs.iter().find_map(|job| job.process.as_ref()));
-        lowest.map(|process| process.saddle).or(self.relaxation.result())
+        lowest.map(|process| process.saddle).or(self.relaxation.current)
     }
 
     fn activity(&self) -> &'static str {
-        self.jobs.first().map_or("descend", |job| job.part().activity())
+        self.jobs.first().and_then(Job::part).map_or("descend", Task::activity)
     }
 
     fn is_measuring(&self) -> bool {
-        // The calls of several jobs tell nothing of any one's progress.
-        self.jobs.len() > 1 || self.jobs.first().is_some_and(|job| job.part().is_measuring())
+        self.jobs.len() > 1 || self.jobs.first().is_some_and(Job::is_measuring)
     }
 
     fn is_a_push(&self) -> bool {
         self.jobs.len() <= 1
     }
 
-    fn has_taken(&self, observation: usize) -> bool {
-        let part = self.jobs.first().filter(|_| self.start.is_some()).map_or(&self.relaxation as &dyn Task, Job::part);
-        part.has_taken(observation) || part.is_starting()
+    fn progress(&self, context: Context) -> Option<Progress> {
+        match &self.jobs[..] {
+            _ if self.start.is_none() => self.relaxation.progress(context),
+            [job] => Some(job.progress(context)?.after(4 * context.settings.max_attempts * self.pushes)),
+            // The calls of several jobs tell nothing of any one's progress.
+            _ => None,
+        }
+    }
+
+    fn recover(&mut self, context: Context, failure: Failure) -> Result<Option<Plan>> {
+        let may_drop = self.may_drop_push(failure);
+        let ([job], Some(_)) = (&mut self.jobs[..], self.start) else { return Ok(None) };
+        if may_drop {
+            self.jobs.clear();
+            return self.plan(context).map(Some);
+        }
+        let plan = if job.process.is_none() { job.saddle.recover(context, failure)? } else { None };
+        Ok(plan.filter(|plan| matches!(plan, Plan::Evaluate(points) if points.len() == job.asked)))
+    }
+
+    fn established(&self, context: Context) -> Vec<StationaryPoint> {
+        self.jobs.iter().flat_map(|job| job.saddle.established(context)).collect()
     }
 
     fn abandon_part(&mut self, failed: usize) -> Option<Range<usize>> {
@@ -226,7 +267,7 @@ impl Task for Exploration {
             first += job.asked;
             failed < first
         });
-        let job = self.jobs.remove(place.filter(|_| self.given.is_empty())?);
+        let job = self.jobs.remove(place.filter(|_| self.may_drop_push(Failure::EvaluationsFail))?);
         Some(first - job.asked..first)
     }
 
@@ -236,7 +277,7 @@ impl Task for Exploration {
 
     fn retreat(&self, context: Context, failed: &[f64]) -> Option<Vec<f64>> {
         let [job] = &self.jobs[..] else { return None };
-        job.part().retreat(context, failed)
+        job.part()?.retreat(context, failed)
     }
 
     fn focus(&self, context: Context) -> Vec<usize> {
@@ -244,7 +285,7 @@ impl Task for Exploration {
         for job in &self.jobs {
             let own;
             (own, answers) = answers.split_at(job.asked.min(answers.len()));
-            focus.extend(job.part().focus(context.answering(own)).into_iter().chain(own.last().copied()));
+            focus.extend(job.focus(context.answering(own)).into_iter().chain(own.last().copied()));
         }
         focus
     }
@@ -269,43 +310,49 @@ impl Task for Exploration {
     }
 
     fn check_option(&self, name: &str) -> Result<()> {
-        if matches!(name, "prefactors" | "masses") && !self.found.is_empty() {
+        if (matches!(name, "prefactors" | "masses") && !self.found.is_empty())
+            || (name == "probe_step" && self.found.iter().any(|found| !found.prefactors.is_empty()))
+        {
             return Err(wrong_state(format!("{name}: must be set before the first process is found")));
         }
         Ok(())
     }
 
-    fn save(&self) -> Fields {
-        Fields::new()
-            .with("given", &self.given)
-            .with("atoms", &self.atoms)
-            .with("relaxation", self.relaxation.save())
-            .with("start", self.start)
-            .with("jobs", self.jobs.iter().map(Job::fields).collect::<Vec<_>>())
-            .with("found", self.found.iter().map(Process::fields).collect::<Vec<_>>())
-            .with("pushes", self.pushes)
-            .with("tolerance", self.tolerance)
-            .with("repeats", self.repeats)
-            .with("was_too_high", self.was_too_high)
+    fn record(&self) -> v3::Task {
+        v3::Task::Exploration(v3::Exploration {
+            given: self.given.clone(),
+            atoms: self.atoms.clone(),
+            relaxation: self.relaxation.record(),
+            start: self.start,
+            jobs: self.jobs.iter().map(Job::record).collect(),
+            found: self.found.iter().map(Process::record).collect(),
+            pushes: self.pushes,
+            series: self.series,
+            tolerance: self.tolerance,
+            repeats: self.repeats,
+            was_too_high: self.was_too_high,
+        })
     }
 }
 
-fn load(saved: Saved) -> Result<Box<dyn Task>> {
-    let task = Exploration {
-        given: saved.direction("given")?,
-        atoms: saved.fields.get("atoms")?,
-        relaxation: minimum::load(Saved { fields: &saved.fields.get("relaxation")?, ..saved })?,
-        start: saved.observation("start")?,
-        jobs: saved.parts("jobs", Job::load)?,
-        found: saved.parts("found", Process::load)?,
-        pushes: saved.count("pushes")?,
-        tolerance: saved.fields.get("tolerance")?,
-        repeats: saved.count("repeats")?,
-        was_too_high: saved.fields.get("was_too_high")?,
-    };
-    if !task.atoms.is_empty() {
-        checked_atoms("atoms", saved.model.system(), &task.atoms)?;
+impl Exploration {
+    pub fn restore(record: v3::Exploration, saved: Saved) -> Result<Self> {
+        if !record.atoms.is_empty() {
+            checked_atoms("atoms", saved.model.system(), &record.atoms)?;
+        }
+        require(record.found.iter().all(|process| process.ends.len() == 2), "a process")?;
+        Ok(Self {
+            given: saved.direction(record.given)?,
+            atoms: record.atoms,
+            relaxation: Relaxation::restore(record.relaxation, saved)?,
+            start: saved.optional(record.start)?,
+            jobs: record.jobs.into_iter().map(|job| Job::restore(job, saved)).collect::<Result<_>>()?,
+            found: record.found.into_iter().map(|found| Process::restore(found, saved)).collect::<Result<_>>()?,
+            pushes: saved.count(record.pushes)?,
+            series: record.series,
+            tolerance: record.tolerance,
+            repeats: saved.count(record.repeats)?,
+            was_too_high: record.was_too_high,
+        })
     }
-    require(task.found.iter().all(|process| process.ends.len() == 2), "a process")?;
-    Ok(Box::new(task))
 }

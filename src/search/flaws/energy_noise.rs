@@ -3,24 +3,19 @@
 use super::trapezoid::Comparison;
 use crate::geometry::space::Space;
 use crate::numerics::vector::norm;
+use crate::search::rules::RULES;
 use crate::solver::observation::Observation;
 
-/// How many of the latest observations are compared with each other.
-const WINDOW: usize = 8;
-/// As a fraction of `max_step`: the longest step that is compared.
-const SHORT_STEP: f64 = 0.3;
-/// Over a step of `max_step`, the trapezoid rule errs by at most this fraction of the step times the change of gradient.
-const TRAPEZOID_ERROR: f64 = 0.4;
 /// In eV: a larger discrepancy is no noise, but a wrong point or a change of electronic state.
 pub const MOST_NOISE: f64 = 0.06;
 
 /// In eV: the largest change of energy that the gradients leave unexplained.
 pub fn energy_noise(space: Space, observations: &[&Observation], max_step: f64) -> f64 {
-    let recent = &observations[observations.len().saturating_sub(WINDOW)..];
+    let recent = &observations[observations.len().saturating_sub(RULES.noise_window)..];
     let excess = |comparison: Comparison| {
         let fraction = space.largest_atom(&comparison.step) / max_step;
-        let allowed = TRAPEZOID_ERROR * fraction * comparison.swing * norm(&comparison.step);
-        if fraction < SHORT_STEP { comparison.discrepancy() - allowed } else { 0.0 }
+        let allowed = RULES.short_step_error * fraction * comparison.swing * norm(&comparison.step);
+        if fraction < RULES.short_step { comparison.discrepancy() - allowed } else { 0.0 }
     };
     let pairs = (0..recent.len()).flat_map(|j| (0..j).map(move |i| (recent[i], recent[j])));
     pairs

@@ -5,6 +5,7 @@ use crate::geometry::system::System;
 use crate::model::handle::Model;
 use crate::numerics::vector::{difference, largest_magnitude, scaled};
 use crate::search::context::{SAME_POINT, nearest};
+use crate::search::rules::RULES;
 use crate::search::surrogate::Surrogate;
 use crate::solver::observation::Observation;
 use std::sync::Arc;
@@ -21,10 +22,9 @@ const LARGEST_VALUE: f64 = 1e12;
 const LARGEST_FORCE: f64 = 1e4;
 /// In eV and eV/Å: two calls of one guide agree this well.
 const REPEATED: f64 = 2e-3;
-const FEWEST_TO_TRAIN: usize = 3;
 
 #[derive(Clone)]
-pub struct Lessons {
+pub struct LowFidelity {
     /// None after a load, until the host gives it again.
     pub potential: Option<Potential>,
     pub surrogate: Surrogate,
@@ -34,7 +34,7 @@ pub struct Lessons {
     pub failed: Vec<Vec<f64>>,
 }
 
-impl Lessons {
+impl LowFidelity {
     pub fn new(like: &Model, potential: Option<Potential>) -> Result<Self> {
         let (mut model, width) = (like.for_a_guide()?, like.system().free.len());
         let room = (width + SPARE_POINTS).min(MOST_EQUATIONS / width).max(FEWEST_POINTS);
@@ -105,7 +105,7 @@ impl Lessons {
             return Ok(());
         }
         self.surrogate.refocus(focus, beads, false)?;
-        if !is_trained || self.surrogate.observations().len() < FEWEST_TO_TRAIN {
+        if !is_trained || self.surrogate.observations().len() < RULES.fewest_to_train {
             return Ok(());
         }
         match self.surrogate.adjust(|model| model.train_fps(0)) {

@@ -1,0 +1,303 @@
+//! Version 3 of the payload. Frozen once released, as the others are.
+//!
+//! Every task has a typed record, and a field that is not known is an error. Units and indices are as in version 1.
+
+use super::{v1, v2};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+macro_rules! records {
+    ($($record:item)+) => {
+        $(#[derive(Serialize, Deserialize)] #[serde(deny_unknown_fields)] $record)+
+    };
+}
+
+records! {
+    /// A model that knows no stationary point is still saved as version 1.
+    pub struct Model<'a> {
+        pub model: v1::Model<'a>,
+        pub stationary_points: Vec<StationaryPoint>,
+    }
+
+    pub struct StationaryPoint {
+        pub observation: usize,
+        pub probes: Vec<usize>,
+        /// Each a unit vector and its curvature.
+        pub negative_modes: Vec<(Vec<f64>, f64)>,
+        pub is_order_tested: bool,
+        /// How many held it.
+        pub constraints: usize,
+    }
+
+    pub struct Search<'a> {
+        pub model: Model<'a>,
+        /// The observations that are fitted, if not all.
+        pub working_set: Option<Vec<usize>>,
+        pub options: BTreeMap<String, v1::Value>,
+        pub task: Task,
+        pub requests: Vec<v1::Request>,
+        /// The requests that the last ask gave out, each until it is told.
+        pub asked: Vec<Option<usize>>,
+        /// Added to a geometry before the host sees it.
+        pub frame: Vec<f64>,
+        pub stop: Option<v1::Stop>,
+        pub failures: usize,
+        /// The observation of each successful call.
+        pub history: Vec<usize>,
+        pub trained_at: usize,
+        pub consistency: v1::Consistency,
+        pub watch: Watch,
+        pub flaws: Flaws,
+        pub constraints: Vec<v2::Constraint>,
+        /// In Da; empty for those of the elements.
+        pub masses: Vec<f64>,
+        pub guide: Option<Guide<'a>>,
+    }
+
+    #[derive(Default)]
+    pub struct Watch {
+        pub parts: usize,
+        pub visited: Vec<usize>,
+        pub best: f64,
+        pub idle_calls: usize,
+    }
+
+    pub struct Flaws {
+        /// Forces on one coordinate, in eV/Å, that the fit allows for.
+        pub field: f64,
+        pub egg_box: f64,
+        pub force_noise: f64,
+        /// In Å.
+        pub egg_box_length: f64,
+        /// The noise of forces that observations have shown, in eV/Å.
+        pub measured_noise: f64,
+        /// The observations that are not fitted, rising.
+        pub outliers: Vec<usize>,
+    }
+
+    pub struct Guide<'a> {
+        /// Of the guide's own energies and gradients.
+        pub model: v1::Model<'a>,
+        pub working_set: Option<Vec<usize>>,
+        pub calls: usize,
+        /// The geometries where it failed last.
+        pub failed: Vec<Vec<f64>>,
+        pub doubt: f64,
+        /// Where its Hessian was last measured, or empty.
+        pub hessian_at: Vec<f64>,
+        /// The task as the host began it, while another stands in for it.
+        pub fallback: Option<Task>,
+    }
+
+    pub enum Task {
+        Minimum(Minimum),
+        Saddle(Saddle),
+        Band(Band),
+        Bayesian(Bayesian),
+        Path(Path),
+        Vibrations(Vibrations),
+        Scan(Scan),
+        /// A single process too.
+        Exploration(Exploration),
+    }
+
+    pub struct TrustRadius {
+        /// Of `max_step`.
+        pub fraction: f64,
+        pub predicted: Option<f64>,
+    }
+
+    pub struct Evidence {
+        pub centre: usize,
+        pub probes: Vec<usize>,
+    }
+
+    #[derive(Clone, Copy, PartialEq)]
+    pub enum Failure {
+        NoNegativeMode,
+        TooSoft,
+        TwinBend,
+        SecondOrder,
+        CameApart,
+        TooHigh,
+        LeftGuess,
+        EmptySpace,
+        NoBarrier,
+        MinimumInTheMiddle,
+        DeadEnd,
+        Stalled,
+        EvaluationsFail,
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct Attempt {
+        pub failure: Failure,
+        pub at: Option<usize>,
+        pub curvature: f64,
+    }
+
+    pub struct Relaxation {
+        pub start: Vec<f64>,
+        pub current: Option<usize>,
+        pub previous: Option<usize>,
+        pub trust: TrustRadius,
+    }
+
+    pub struct Descent {
+        pub top: usize,
+        pub relaxation: Relaxation,
+        pub stage: DescentStage,
+    }
+
+    pub enum DescentStage {
+        Relaxing,
+        Probing(Evidence),
+        Ended(StationaryPoint),
+    }
+
+    pub enum Minimum {
+        /// With a guide's minimum that is yet to be tried.
+        Relaxing(Relaxation, Option<Vec<f64>>),
+        Descending(Descent),
+    }
+
+    pub struct Saddle {
+        pub start: Vec<f64>,
+        /// Empty if the host gave none.
+        pub direction: Vec<f64>,
+        pub minimum: Option<Vec<f64>>,
+        /// The energy that `max_energy` counts from.
+        pub floor: Option<f64>,
+        pub stage: SaddleStage,
+        pub origin: Option<usize>,
+        pub current: Option<usize>,
+        pub mode: Vec<f64>,
+        pub curvature: Option<f64>,
+        pub trust: TrustRadius,
+        pub steps: usize,
+        pub attempts: Vec<Attempt>,
+    }
+
+    pub enum SaddleStage {
+        Floor,
+        Start,
+        Turning { probes: usize },
+        Walking,
+        Probing(Evidence),
+        Found(StationaryPoint),
+        GivenUp(Attempt),
+    }
+
+    pub struct Band {
+        pub images: Vec<Vec<f64>>,
+        /// How many of them the host sees.
+        pub shown: usize,
+        pub ends: Vec<usize>,
+        pub top: usize,
+        pub top_observation: Option<usize>,
+        pub asked: Vec<usize>,
+        pub stage: BandStage,
+        pub attempts: Vec<Attempt>,
+        pub trust: TrustRadius,
+        /// How often an image was moved onto a hidden summit.
+        pub exposures: usize,
+        pub mode: Vec<f64>,
+        pub curvature: Option<f64>,
+    }
+
+    pub enum BandStage {
+        Exploring,
+        Probing(Evidence),
+        Finishing(StationaryPoint),
+        GivenUp(Attempt),
+    }
+
+    pub struct Bayesian {
+        pub lower: Vec<f64>,
+        pub upper: Vec<f64>,
+        pub best: Option<usize>,
+        pub plans: usize,
+        pub episodes: usize,
+        pub episode_start: usize,
+    }
+
+    pub struct Path {
+        pub start: Vec<f64>,
+        pub direction: Vec<f64>,
+        pub saddle: Saddle,
+        /// None or two.
+        pub sides: Vec<Side>,
+        pub asked: Vec<usize>,
+    }
+
+    pub struct Side {
+        pub start: Vec<f64>,
+        /// Each a geometry, its energy, that one's deviation, and the gradient.
+        pub images: Vec<(Vec<f64>, f64, f64, Vec<f64>)>,
+        pub calls: Vec<usize>,
+        pub descent: Option<Descent>,
+    }
+
+    pub struct Vibrations {
+        pub x: Vec<f64>,
+        /// Empty for all.
+        pub atoms: Vec<usize>,
+        pub evidence: Option<Evidence>,
+        pub stage: VibrationsStage,
+    }
+
+    pub enum VibrationsStage {
+        Probing,
+        OtherSide,
+        Done(Hessian),
+    }
+
+    pub struct Hessian {
+        /// Over the free coordinates.
+        pub matrix: Vec<f64>,
+        /// Of a component of the gradient.
+        pub noise: f64,
+        /// The option, when it was measured.
+        pub probe_step: Option<f64>,
+    }
+
+    pub struct Scan {
+        pub start: Vec<f64>,
+        /// In Å or radians.
+        pub values: Vec<f64>,
+        pub points: Vec<usize>,
+        pub top: usize,
+        pub relaxation: Option<Relaxation>,
+    }
+
+    pub struct Exploration {
+        /// The host's push; empty for an exploration.
+        pub given: Vec<f64>,
+        pub atoms: Vec<usize>,
+        pub relaxation: Relaxation,
+        pub start: Option<usize>,
+        pub jobs: Vec<Job>,
+        pub found: Vec<Process>,
+        pub pushes: usize,
+        /// The seed, size and radius of the latest pushes, and how many were made before those.
+        pub series: Option<(u64, f64, f64, usize)>,
+        pub tolerance: f64,
+        pub repeats: usize,
+        pub was_too_high: bool,
+    }
+
+    pub struct Job {
+        pub saddle: Saddle,
+        pub process: Option<Process>,
+        pub descent: Option<Descent>,
+        pub vibrations: Vec<Vibrations>,
+        pub asked: usize,
+    }
+
+    pub struct Process {
+        pub saddle: usize,
+        pub mode: Vec<f64>,
+        pub ends: Vec<usize>,
+        pub prefactors: Vec<f64>,
+    }
+}
