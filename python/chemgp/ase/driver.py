@@ -169,7 +169,7 @@ class Driver(Reporter):
 
     @property
     def advice(self) -> str:
-        """Why the search stopped short and what to do about it, in one sentence; otherwise empty."""
+        """Why the search stopped short, or why its saddle may not be the one that was meant; otherwise empty."""
         return self.search.advice
 
     @property

@@ -51,6 +51,11 @@ class Vibrations(OneGeometry):
         return self.search.get_array("frequencies")
 
     @property
+    def frequency_errors(self) -> Array:
+        """An estimate of each frequency's error, in 1/cm."""
+        return self.search.get_array("frequency_errors")
+
+    @property
     def modes(self) -> Array:
         """For each frequency, a Cartesian displacement of unit length."""
         return self.search.get_array("modes").reshape(-1, len(self.atoms), 3)

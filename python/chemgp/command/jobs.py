@@ -29,12 +29,23 @@ class Report:
     draw: Callable[[Any], object] | None = None
     verdict: tuple[str, str] | None = None
     """The stop reason and its advice, where they are not the last search's."""
+    warning: str = ""
+    """What the user should know of a result that has converged."""
 
 
 def result_of(driver: Any, atoms: Atoms) -> Atoms:
     search = driver.search
     forces = -search.get_array("gradient").reshape(-1, 3)
     return snapshot(copy_at(atoms, search.x, None), energy=search.energy, forces=forces)
+
+
+def spectrum_of(modes: Vibrations) -> dict[str, Any]:
+    results = {name: modes.search.get(name) for name in ("order", "soft_modes", "zero_point_energy")}
+    results["frequencies"] = modes.frequencies
+    # The checkpoint of an earlier release has none.
+    with suppress(WrongStateError):
+        results["frequency_errors"] = modes.frequency_errors
+    return results
 
 
 def _read(driver: Any, report: Report, *names: str) -> None:
@@ -50,6 +61,7 @@ def _one_geometry(kind: Any, stages: Stages, frames: list[Atoms], report: Report
     _read(driver, report, "energy", "force")
     if kind is Saddle:
         _read(driver, report, "curvature")
+        report.results["left_guess"] = bool(driver.search.get("left_guess"))
         report.results["mode"] = driver.mode
 
 
@@ -105,8 +117,9 @@ def _sticks(places: Any, label: str, axes: Any) -> None:
 def _vibrations(stages: Stages, frames: list[Atoms], report: Report) -> None:
     modes = stages.make("search", Vibrations, frames[0], indices=stages.arguments.atoms)
     report.converged = stages.run()
-    _read(modes, report, "energy", "force", "order", "zero_point_energy")
-    report.results["frequencies"], report.frames[""] = modes.frequencies, []
+    _read(modes, report, "energy", "force")
+    report.results |= spectrum_of(modes)
+    report.frames[""] = []
     for frequency, mode in zip(modes.frequencies, modes.modes, strict=True):
         frame = result_of(modes, frames[0])
         frame.info["frequency"], frame.arrays["mode"] = float(frequency), mode

@@ -79,6 +79,8 @@ def _print_results(results: dict[str, Any]) -> None:
             print(f"{name.replace('_', ' ')}: {value:.{digits}g} {unit}")
         elif name == "frequencies":
             print("frequencies in 1/cm:", *(f"{abs(each):.1f}{'i' * bool(each < 0)}" for each in value))
+        elif name == "soft_modes" and value:
+            print(f"soft modes: {value}, whose frequencies cannot be told from zero")
         elif name == "saddle":
             _print_results(value)
         elif name == "processes":
@@ -149,7 +151,7 @@ class _Run:
 
     def _finish(self, stages: Stages, ledger: Ledger, source: Source) -> Exit:
         report, files, search = self.report, self.files, stages.last.search
-        stop, advice = report.verdict or (search.stop, search.advice)
+        stop, advice = report.verdict or (search.stop, search.advice or report.warning)
         # A result that an earlier run left needs one call to vouch for it.
         if stop == "max_calls" or (stop == "converged" and not report.converged):
             stop, advice = "max_calls", "the calls are spent; run the same command to go on"
@@ -173,6 +175,8 @@ class _Run:
         if self.arguments.job == "vibrations" and report.results.get("force", 0) > _STATIONARY:
             print("chemgp: warning: this is no stationary point, so these are no true frequencies", file=sys.stderr)
         if report.converged:
+            if advice:
+                print(f"chemgp: warning: {advice}", file=sys.stderr)
             return Exit.CONVERGED
         print(f"chemgp: not converged ({stop}): {advice}", file=sys.stderr)
         if source.trouble:
