@@ -19,6 +19,7 @@ const SMALL_SYSTEM_ATOMS: f64 = 30.0;
 pub const INDEPENDENT: f64 = 1e-6;
 /// In Å or radians: a constraint is met within this. Newton's method gets there in so many steps of at most so many Å.
 const MET: f64 = 1e-11;
+const NEARLY_MET: f64 = 1e-4;
 const MOST_CORRECTIONS: usize = 200;
 const LONGEST_CORRECTION: f64 = 0.1;
 
@@ -157,6 +158,11 @@ impl<'a> Space<'a> {
             x = self.system.moved(&x, -(LONGEST_CORRECTION / self.largest_atom(&step)).min(1.0), &step);
         }
         x
+    }
+
+    /// Whether `x` meets the constraints, as nearly as a short step along them does.
+    pub fn allows(self, x: &[f64]) -> bool {
+        self.constraints.iter().all(|constraint| constraint.miss(x).abs() < NEARLY_MET)
     }
 
     /// Where `scale · step` leads from `x`.

@@ -88,10 +88,11 @@ impl<'a> Context<'a> {
         (0..self.observations.len()).filter(is_sound)
     }
 
-    /// What an earlier task has established at an observation, under as many constraints.
+    /// What an earlier task has established at an observation, under as many constraints and by probes that meet these.
     pub fn established(&self, index: usize) -> Option<&'a StationaryPoint> {
         let point = self.all.stationary_points().iter().find(|point| point.observation == index)?;
-        (point.constraints == self.space.constraints.len()).then_some(point)
+        let are_allowed = point.probes.iter().all(|&probe| self.space.allows(self.x(probe)));
+        (point.constraints == self.space.constraints.len() && are_allowed).then_some(point)
     }
 
     /// Predicted, for an observation that is set aside.

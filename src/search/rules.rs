@@ -38,8 +38,11 @@ rules! {
     least_trust: f64 = 2e-3;
     /// A step towards a saddle may raise the energy, so it is worse if it raises the force by this factor.
     worse_force: f64 = 1.1, off = inf;
-    /// In eV. Going up one mode and down the others may predict no change at all, so a miss is taken relative to this.
-    least_change: f64 = 0.02;
+    /// Going up one mode and down the others may predict no change at all, so a miss must also be this fraction of the
+    /// work that the force could do over the step.
+    least_change: f64 = 0.5;
+    /// Such a step has missed if its change of energy is off by this fraction of the prediction.
+    missed_share: f64 = 0.5;
     /// How many of its deviations a noisy value may be off.
     noise_deviations: f64 = 3.0;
 
@@ -59,7 +62,7 @@ rules! {
     // Curvature evidence.
 
     /// As a fraction of `probe_step`: the length of a probe.
-    probe_length: f64 = 2.0 / 3.0;
+    probe_length: f64 = 0.5;
     /// As a fraction of `probe_step`: how far a probe may stretch a bond shorter than `short_bond`, which is anharmonic.
     probe_stretch: f64 = 0.2;
     /// In Å.

@@ -11,7 +11,7 @@ from ase import Atoms, units
 from ase.build import add_adsorbate, fcc100, molecule
 from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
-from ase.constraints import FixAtoms
+from ase.constraints import FixAtoms, FixBondLength, FixInternals
 from flaws import adatom
 from scipy.spatial.transform import Rotation
 from tblite.ase import TBLite
@@ -184,13 +184,23 @@ def test_a_mode_of_doubtful_sign_gets_a_call_from_the_other_side():
     assert 1 + 15 < modes.nsteps <= 1 + 15 + 4 and modes.order == 0
 
 
-def test_a_search_that_ends_on_a_rotor_says_so():
+def test_a_guess_without_a_barrier_gives_no_rotor_in_silence():
     """Ammonia borane comes apart without a barrier."""
     places = [(0, 0, 0), (0.95, 0, -0.35), (-0.475, 0.823, -0.35), (-0.475, -0.823, -0.35)]
     places += [(0, 0, 2.05), (1.17, 0.1, 2.37), (-0.67, 0.96, 2.37), (-0.5, -1.06, 2.37)]
     atoms = xtb(Atoms("NH3BH3", places))
+    search = Saddle(atoms, logfile=None)
+    assert not search.run(0.01) or search.search.get("left_guess") == 1
+    assert "no barrier" in search.advice
+
+
+def test_a_search_that_ends_on_a_rotor_says_so():
+    """Ethane's stretched bond has no barrier to break, and closes again."""
+    atoms = xtb(molecule("C2H6"))
+    atoms.rotate_dihedral(2, 0, 1, 5, 50, indices=[5, 6, 7])
+    atoms.set_distance(0, 1, 1.85, fix=0, indices=[1, 5, 6, 7])
     search = done(Saddle, atoms)
-    assert not 1.8 < atoms.get_distance(0, 4) < 3 and search.curvature > -0.4
+    assert atoms.get_distance(0, 1) < 1.6
     assert search.search.get("left_guess") == 1 and "another reaction" in search.advice
 
 
@@ -268,3 +278,34 @@ def test_a_changed_option_counts_or_is_refused(tmp_path):
     assert pushes.run(0.01) and pushes.search.get("attempts") == 4
     with pytest.raises(WrongStateError, match="probe_step: must be set before"):
         pushes.search.set(probe_step=0.01)
+
+
+def test_a_saddle_is_not_taken_over_under_another_constraint():
+    atoms = xtb(AMMONIA)
+    done(Saddle, atoms, fmax=0.001)
+    atoms.set_constraint(FixBondLength(0, 1))
+    model = done(Saddle, atoms).model
+    atoms.set_constraint(FixInternals(dihedrals_deg=[[atoms.get_dihedral(1, 2, 3, 0), [1, 2, 3, 0]]]))
+    flat = Saddle(atoms, model=model, logfile=None)
+    assert not flat.run(0.01, steps=3)
+
+
+@pytest.mark.parametrize("probe_step", [0.1, 0.15])
+def test_long_probes_keep_a_torsion_and_follow_a_held_bond(probe_step):
+    atoms = xtb(molecule("H2O2"))
+    done(Minimize, atoms, fmax=0.001)
+    torsion = true_frequencies(atoms, 6)[0]
+    for constraint in None, FixBondLength(0, 2):
+        atoms.set_constraint(constraint)
+        modes = Vibrations(atoms, logfile=None, probe_step=probe_step)
+        assert modes.run(steps=20)
+        assert modes.frequencies[0] == pytest.approx(torsion, abs=20)
+
+
+def test_a_rotor_at_its_top_is_imaginary():
+    atoms = xtb(molecule("CH3COCH3"))
+    atoms.rattle(0.02, seed=2)
+    done(Minimize, atoms)
+    modes = Vibrations(atoms, logfile=None)
+    assert modes.run()
+    assert modes.order == (true_frequencies(atoms, 24) < -50).sum() == 1

@@ -67,16 +67,17 @@ def _saddle(stages: Stages, atoms: Atoms, direction: Array | None, report: Repor
         is_found = stages.run()
         report.frames[""], report.draw = [result_of(saddle, atoms)], partial(plot_convergence, saddle)
         report.results["saddle"] = {"energy": saddle.search.energy, "force": saddle.search.get("force")}
+        # A later attempt starts from this saddle, so it cannot take the warning back.
         if is_found and saddle.advice:
             report.warning = saddle.advice
         report.results["saddle"]["left_guess"] = bool(report.warning)
         if not is_found or (modes := _modes(stages, "saddle", attempt, atoms, report)) is None:
             return None
-        if modes.order == 1:
+        if (order := modes.order) == 1:
             return modes
-        if modes.order == 0 or stages.arguments.atoms is not None:
+        if order == 0 or stages.arguments.atoms is not None:
             break
-    report.verdict = "wrong_order", f"the saddle has {modes.order} imaginary frequencies; start from another guess"
+    report.verdict = "wrong_order", f"the saddle has {order} imaginary frequencies; start from another guess"
     return None
 
 

@@ -83,6 +83,8 @@ def _print_results(results: dict[str, Any]) -> None:
             print(f"soft modes: {value}, whose frequencies cannot be told from zero")
         elif name == "saddle":
             _print_results(value)
+        elif name in ("reactant", "product") and (count := value.get("soft_modes")):
+            print(f"soft modes of the {name}: {count}, whose frequencies cannot be told from zero; its rate is rough")
         elif name == "processes":
             for process in value:
                 aside = "" if process["is_connected"] else ", from another minimum"

@@ -1,4 +1,4 @@
-//! What a one-sided difference takes for curvature, to second order in its step.
+//! What a one-sided difference takes for curvature.
 //!
 //! Each bond is taken for a Morse oscillator with the stiffness that the Hessian itself gives it (Seminario, Int. J.
 //! Quantum Chem. 60, 1271, 1996). A bond softens as it is stretched, and a straight step across it stretches it too.
@@ -12,6 +12,10 @@ use faer::Mat;
 
 /// In bond lengths: half-formed bonds count, and second neighbours in a metal do not.
 const LONGEST_BOND: f64 = 1.35;
+
+/// In eV·Å: a bond's stiffness times the cube of its length, after Badger. A bend has this fraction of that stiffness.
+const SPRING: f64 = 40.0;
+const SPRING_ACROSS: f64 = 0.05;
 
 pub struct Bond {
     atoms: [usize; 2],
@@ -50,6 +54,24 @@ impl Bond {
     }
 }
 
+/// In eV/Å²: a Hessian of springs on the bonds, whose modes roughly part stretches from bends before any call is made.
+pub fn spring_hessian(system: &System, bonds: &[Bond]) -> Mat<f64> {
+    let size = system.free.len();
+    // Unequal diagonal elements settle the modes that symmetry or a lack of bonds leaves open.
+    let mut hessian = Mat::from_fn(size, size, |i, j| if i == j { 0.1 * (1.0 + i as f64) / size as f64 } else { 0.0 });
+    for bond in bonds {
+        let parts = || (0..6).map(|k| (system.atom_slots(bond.atoms[k / 3])[k % 3] as usize, k / 3, k % 3));
+        for (row, first, i) in parts().filter(|part| part.0 < size) {
+            for (column, second, j) in parts().filter(|part| part.0 < size) {
+                let shape = bond.axis[i] * bond.axis[j] + if i == j { SPRING_ACROSS } else { 0.0 };
+                hessian[(row, column)] +=
+                    shape * SPRING / bond.length.powi(3) * if first == second { 1.0 } else { -1.0 };
+            }
+        }
+    }
+    hessian
+}
+
 pub struct Anharmonicity<'a> {
     system: &'a System,
     bonds: &'a [Bond],
@@ -79,13 +101,16 @@ impl<'a> Anharmonicity<'a> {
         Self { system, bonds, stiffnesses: bonds.iter().zip(&measured).map(stiffness).collect() }
     }
 
-    /// In eV/Å: the part of the change of gradient that is of second order in `step`.
+    /// In eV/Å: the part of the change of gradient that is not linear in `step`.
     pub fn of(&self, step: &[f64]) -> Vec<f64> {
         let (whole, mut change) = (self.system.padded(step), vec![0.0; self.system.dimension()]);
         for (bond, stiffness) in self.bonds.iter().zip(&self.stiffnesses) {
             let ((stretch, across), width) = (bond.strain(&whole), RULES.morse_width / bond.length.sqrt());
-            let tension = 0.5 * across.norm_squared() / bond.length - 1.5 * width * stretch * stretch;
-            let pull = (bond.axis * tension + across * (stretch / bond.length)) * *stiffness;
+            let between = bond.axis * (bond.length + stretch) + across;
+            let lengthening = between.norm() - bond.length;
+            let decay = (-width * lengthening).exp();
+            let tension = if width > 0.0 { decay * (1.0 - decay) / width } else { lengthening };
+            let pull = (between.normalize() * tension - bond.axis * stretch) * *stiffness;
             for axis in 0..3 {
                 change[3 * bond.atoms[0] + axis] -= pull[axis];
                 change[3 * bond.atoms[1] + axis] += pull[axis];
@@ -101,7 +126,7 @@ mod tests {
     use crate::numerics::vector::{difference, distance, norm, sum};
 
     #[test]
-    fn it_is_the_second_order_part_of_a_morse_bond() {
+    fn it_is_the_nonlinear_part_of_a_morse_bond() {
         let (system, x) = (System::atoms(&[8, 1]).unwrap(), [0.0, 0.0, 0.0, 0.6, 0.8, 0.0]);
         let gradient = |x: &[f64]| {
             let (between, width) = (position(x, 1) - position(x, 0), RULES.morse_width);

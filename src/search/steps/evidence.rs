@@ -140,9 +140,12 @@ impl Evidence {
         }
     }
 
-    /// Without the probes that have proved to be outliers.
+    /// Without the probes that have proved to be outliers, or that break this search's constraints.
     pub fn secants(&self, context: Context) -> Vec<Secant> {
-        let sound = self.probes.iter().filter(|probe| !context.set_aside.contains(probe));
+        let sound = self
+            .probes
+            .iter()
+            .filter(|&probe| !context.set_aside.contains(probe) && context.space.allows(context.x(*probe)));
         sound.map(|&probe| Secant::between(context, self.centre, probe)).collect()
     }
 

@@ -94,7 +94,7 @@ pub fn reaction_directions(context: Context, x: &[f64], count: usize) -> Result<
 }
 
 /// Whether a walk from `guess` has come to `x` and follows a `mode` that has nothing to do with the guess's: it
-/// stretches none of the guess's half-formed bonds, and either one of those is gone or it is across the host's `direction`.
+/// stretches none of the guess's half-formed bonds, and either a half-formed or whole bond is gone or it is across the host's `direction`.
 pub fn has_left_guess(context: Context, guess: &[f64], direction: &[f64], x: &[f64], mode: &[f64]) -> Result<bool> {
     let is_across = !direction.is_empty() && dot(direction, mode).abs() < RULES.unrelated;
     let Some(pairs) = context.model.pairs() else { return Ok(is_across) };
@@ -104,6 +104,8 @@ pub fn has_left_guess(context: Context, guess: &[f64], direction: &[f64], x: &[f
         let (now, axis) = pairs.pairs[f].measure(x)?;
         let stretch: f64 = pairs.pairs[f].row(axis).map(|(slot, part)| part * mode[slot]).sum();
         is_lost |= weights[f] > RULES.clear_weight && (now - before).abs() > RULES.lost_half_bond;
+        let broken = (RULES.half_bond + RULES.half_bond_width) * pairs.bond_lengths[f];
+        is_lost |= before < RULES.bonded * pairs.bond_lengths[f] && now > broken;
         is_related |= weights[f].sqrt() * stretch.abs() > RULES.unrelated && now < 2.0 * pairs.bond_lengths[f];
     }
     Ok(!is_related && if direction.is_empty() { is_lost } else { is_across })

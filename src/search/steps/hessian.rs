@@ -3,7 +3,7 @@
 //! The Hessian is the symmetric matrix that best takes each step to its change of gradient, less the bonds' known
 //! anharmonicity. No surrogate enters it, so neither earlier searches' observations nor noisy energies can bend it.
 
-use super::anharmonicity::Anharmonicity;
+use super::anharmonicity::{Anharmonicity, spring_hessian};
 use super::evidence::{Evidence, Prober, Secant};
 use super::spectrum::Spectrum;
 use crate::error::Result;
@@ -11,7 +11,7 @@ use crate::geometry::space::INDEPENDENT;
 use crate::kernel::external::Roughness;
 use crate::model::stationary::Mode;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
-use crate::numerics::vector::{difference, dot, extend_basis, norm, project_out, scaled};
+use crate::numerics::vector::{difference, dot, extend_basis, norm, normalise, project_out, scaled};
 use crate::search::context::Context;
 use crate::search::rules::RULES;
 use faer::Mat;
@@ -90,16 +90,19 @@ impl<'a> Frame<'a> {
     /// The probes of a fitting length that lie within the vibrating directions.
     fn usable(&self, evidence: &Evidence) -> Vec<Secant> {
         let mut secants = evidence.secants(self.context);
+        let normals = self.context.space.normals(self.x);
         secants.retain(|secant| {
-            let is_inside = norm(&self.vibrating_part(&secant.direction)).powi(2) > 1.0 - (0.1 * UNMEASURED).powi(2);
-            is_inside
-                && (self.is_exact(secant)
-                    || USABLE_LENGTHS.contains(&(secant.length / self.prober.length(&secant.direction))))
+            // A probe that follows a constraint curves away from its tangent.
+            let mut tangent = secant.direction.clone();
+            project_out(&mut tangent, &normals);
+            let length = secant.length * normalise(&mut tangent);
+            let is_inside = norm(&self.vibrating_part(&tangent)).powi(2) > 1.0 - (0.1 * UNMEASURED).powi(2);
+            is_inside && (self.is_exact(secant) || USABLE_LENGTHS.contains(&(length / self.prober.length(&tangent))))
         });
         secants
     }
 
-    /// The geometries that complete the evidence. Without any, they follow no modes, for the surrogate knows none.
+    /// The geometries that complete the evidence. Without any, they follow the modes of springs on the bonds.
     pub fn missing_probes(&self, evidence: Option<&Evidence>) -> Result<Vec<Vec<f64>>> {
         let (context, size, mut basis) = (self.context, self.context.system().free.len(), self.still.clone());
         for secant in evidence.map_or(Vec::new(), |evidence| self.usable(evidence)) {
@@ -111,7 +114,7 @@ impl<'a> Frame<'a> {
         }
         let guess = match evidence {
             Some(_) => context.hessian(self.x)?.dense(&context.model.kernel()?.map),
-            None => Mat::from_fn(size, size, |i, j| f64::from(i == j) * (1.0 + i as f64) / size as f64),
+            None => spring_hessian(context.system(), &self.prober.bonds),
         };
         // The modes of what is unmeasured.
         let modes = Spectrum::of_matrix(guess, None, basis)?;

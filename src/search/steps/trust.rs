@@ -57,12 +57,18 @@ impl TrustRadius {
     pub fn accepts(&mut self, context: Context, from: usize, to: usize, goal: Goal) -> Result<bool> {
         let (change, settings) = (true_change(context, from, to)?, context.settings);
         let [before, after] = [from, to].map(|index| norm(&context.gradient(index)));
-        let (is_worse, least_change) = match goal {
+        let (is_worse, share, least_change) = match goal {
             // A rise that a passing force could cause over one step is no worse, if the force has fallen.
-            Goal::Minimum => (change > if after < before { settings.tolerance * settings.max_step } else { 0.0 }, 0.0),
-            Goal::Saddle => (after > RULES.worse_force * before, RULES.least_change * context.curvature_scale()),
+            Goal::Minimum => {
+                (change > if after < before { settings.tolerance * settings.max_step } else { 0.0 }, 1.0, 0.0)
+            }
+            Goal::Saddle => (
+                after > RULES.worse_force * before,
+                RULES.missed_share,
+                RULES.least_change * before * norm(&context.step(from, to)),
+            ),
         };
-        let has_missed = |predicted: f64| (change - predicted).abs() >= predicted.abs().max(least_change);
+        let has_missed = |predicted: f64| (change - predicted).abs() >= (share * predicted.abs()).max(least_change);
         let is_rejected = is_worse && self.predicted.take().map_or(goal == Goal::Minimum, has_missed);
         let length = context.space.largest_atom(&context.step(from, to)) / settings.max_step;
         let fraction = match (is_rejected, context.backed_off) {

@@ -73,7 +73,7 @@ impl Modes {
             // A light atom's mode can be far from zero at a curvature that would be nothing for heavy ones.
             let is_fast = frequency < -RULES.soft_wavenumber * LIGHT && !context.settings.is_min_curvature_given;
             let (has_sign, is_clear) = (size > 2.0 * error, shape.curvature < -least);
-            let is_imaginary = is_clear || (is_fast && size > error);
+            let is_imaginary = is_clear || (is_fast && size > noise);
             NormalMode {
                 frequency,
                 error: shift(error),

@@ -111,9 +111,12 @@ impl Vibrations {
         let Some(centre) = self.evidence.as_ref().map(|evidence| evidence.centre).or(context.answers.first().copied())
         else {
             let x = context.space.held(self.x.clone());
-            // The centre's gradient gives modes to probe along, but is not worth keeping other workers waiting for.
-            let is_first = context.workers == 1 || context.find(&x).is_some();
-            let probes = if is_first { Vec::new() } else { self.frame(context, &x)?.missing_probes(None)? };
+            // The centre's gradient gives better modes to probe along, so it comes first unless one round can do all.
+            let may_batch = context.workers > 1 && context.find(&x).is_none();
+            let mut probes = if may_batch { self.frame(context, &x)?.missing_probes(None)? } else { Vec::new() };
+            if probes.len() >= context.workers {
+                probes.clear();
+            }
             return Ok(Plan::Evaluate([vec![x], probes].concat()));
         };
         // A centre that has proved wrong gives way to the call that was made in its place.

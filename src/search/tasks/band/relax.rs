@@ -16,6 +16,8 @@ use crate::search::steps::spectrum::Spectrum;
 /// Sets of Hessians per relaxation.
 pub const ROUNDS: usize = 4;
 const SWEEPS_PER_HESSIAN: usize = 8;
+/// As a fraction of `max_step`: how far a Hessian holds. It is no multiple of the longest step, or rounding would decide.
+const HESSIAN_REACH: f64 = 0.99;
 
 /// An image that moves in this round.
 struct Mover {
@@ -176,7 +178,7 @@ impl<'a> Relaxation<'a> {
             }
             for _ in 0..SWEEPS_PER_HESSIAN {
                 let (mut worst, mut longest) = (0.0_f64, 0.0_f64);
-                for mover in movers.iter_mut().filter(|mover| mover.travelled < max_step) {
+                for mover in movers.iter_mut().filter(|mover| mover.travelled < HESSIAN_REACH * max_step) {
                     let i = mover.image;
                     let (step, force) = self.step(i, &mover.spectrum, round > 0 && self.may_climb(i));
                     let factor =
@@ -187,8 +189,8 @@ impl<'a> Relaxation<'a> {
                     (worst, longest) = (worst.max(force), longest.max(norm(&step)));
                     last_steps[i] = step;
                 }
-                let is_at_rest =
-                    longest < RULES.resting_step * max_step && movers.iter().all(|mover| mover.travelled < max_step);
+                let is_at_rest = longest < RULES.resting_step * max_step
+                    && movers.iter().all(|mover| mover.travelled < HESSIAN_REACH * max_step);
                 if round > 0 && worst <= goal && is_at_rest {
                     return self.draw_back(&before, &doubts).map(|_| ());
                 }
