@@ -11,7 +11,7 @@ use crate::geometry::space::INDEPENDENT;
 use crate::kernel::external::Roughness;
 use crate::model::stationary::Mode;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
-use crate::numerics::vector::{difference, dot, extend_basis, norm, normalise, project_out, scaled};
+use crate::numerics::vector::{difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out, scaled};
 use crate::search::context::Context;
 use crate::search::rules::RULES;
 use faer::Mat;
@@ -22,6 +22,12 @@ const USABLE_LENGTHS: std::ops::Range<f64> = 0.45..1.1;
 const UNMEASURED: f64 = 0.3;
 /// How many square matrices it holds at once.
 const MATRICES: f64 = 8.0;
+
+/// An eigenvector's sign is rounding's choice, which must not decide the side of a probe or of a path.
+pub fn oriented(mode: &[f64]) -> Vec<f64> {
+    let lead: f64 = mode.iter().enumerate().map(|(i, part)| part / (1.0 + i as f64).sqrt()).sum();
+    scaled(mode, lead.signum())
+}
 
 /// The directions that vibrate around one geometry.
 pub struct Frame<'a> {
@@ -57,7 +63,9 @@ impl Errors {
     /// In eV/Å², along a unit vector: what is left of anharmonicity, and what noise adds.
     pub fn along(&self, Mode { direction: mode, curvature }: &Mode) -> (f64, f64) {
         let form = |matrix: &Mat<f64>| dot(mode, &times_vector(matrix.as_ref(), mode)).abs();
-        let unmodelled = RULES.cubic_doubt * curvature.abs().max(self.least_curvature) * self.lean(mode);
+        // A call from the other side does not lessen this, since terms of even order do not cancel.
+        let reach = largest_magnitude(&times_vector(self.steps.transpose(), mode));
+        let unmodelled = RULES.cubic_doubt * curvature.abs().max(self.least_curvature) * reach;
         let noise = self.noise * (2.0 * form(&self.leverage)).sqrt();
         (unmodelled.hypot(RULES.anharmonic_doubt * form(&self.correction)), noise.hypot(self.egg_box))
     }
@@ -118,7 +126,7 @@ impl<'a> Frame<'a> {
         };
         // The modes of what is unmeasured.
         let modes = Spectrum::of_matrix(guess, None, basis)?;
-        Ok((0..modes.len()).map(|k| self.prober.along(modes.mode(k), modes.curvatures[k])).collect())
+        Ok((0..modes.len()).map(|k| self.prober.along(&oriented(modes.mode(k)), modes.curvatures[k])).collect())
     }
 
     /// The steps as columns, and the inverse of the sum of each times itself.

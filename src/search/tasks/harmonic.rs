@@ -8,7 +8,7 @@ use crate::numerics::dense::symmetric_eigen;
 use crate::numerics::vector::normalise;
 use crate::search::context::Context;
 use crate::search::rules::RULES;
-use crate::search::steps::hessian::Errors;
+use crate::search::steps::hessian::{Errors, oriented};
 use crate::search::steps::spectrum::Spectrum;
 use crate::search::steps::steepest::divided;
 use crate::units::Dimension;
@@ -59,7 +59,7 @@ impl Modes {
     pub fn new(context: Context, centre: usize, spectrum: Spectrum, errors: &Errors) -> Self {
         let (roots, frequency) = (context.root_masses(), |k: f64| (k.abs().sqrt() * ANGULAR / TAU).copysign(k));
         let shape = |k: usize| {
-            let mut direction = divided(spectrum.mode(k), &roots);
+            let mut direction = divided(&oriented(spectrum.mode(k)), &roots);
             let mass = normalise(&mut direction).powi(-2);
             (Mode { direction, curvature: spectrum.curvatures[k] * mass }, mass)
         };
