@@ -137,8 +137,8 @@ mod tests {
         let unit = |axis: usize| (0..6).map(|i| f64::from(i == axis)).collect::<Vec<_>>();
         let hessian = Mat::from_fn(6, 6, |i, j| gradient(&sum(&x, 1e-7, &unit(j)))[i] / 1e-7);
         let (bonds, step) = (Bond::all(&system, &x).unwrap(), [0.001, 0.0, -0.004, 0.003, 0.002, 0.003]);
-        let [ahead, behind] = [1.0, -1.0].map(|side| gradient(&sum(&x, side, &step)));
-        let even = sum(&behind, 0.5, &difference(&ahead, &behind));
-        assert!(distance(&Anharmonicity::new(&system, &bonds, &hessian).of(&step), &even) < 0.01 * norm(&even));
+        let linear = crate::numerics::vector::scaled(&gradient(&sum(&x, 1e-5, &step)), 1e5);
+        let rest = difference(&gradient(&sum(&x, 1.0, &step)), &linear);
+        assert!(distance(&Anharmonicity::new(&system, &bonds, &hessian).of(&step), &rest) < 0.001 * norm(&rest));
     }
 }
