@@ -1,6 +1,6 @@
-//! No one length scale sees both a basin and its ripples, so Bayesian optimisation runs in episodes: one point from
-//! a smooth view of all the data or at random, then a descent from it for as long as that may lead below the best.
-//! It never stops by itself.
+//! No one length scale sees both a basin and its ripples, so Bayesian optimisation runs in episodes: a few points from
+//! a smooth view of all the data or at random, then a descent from the lowest for as long as that may lead below the
+//! best. It never stops by itself.
 
 use super::descent::descend;
 use super::views::{Projection, SAME_POINT, Scaled, View};
@@ -15,12 +15,12 @@ use crate::search::tasks::task::{Answer, Kind, Plan, Task};
 pub const KIND: Kind =
     Kind { name: "bayesian", is_local: false, options: &["subspace_dimension"], results: &[], arrays: &[] };
 
-/// Random points, from the lowest of which the first episode descends.
-const FIRST_POINTS: usize = 4;
-/// What later episodes begin with, in turn; `None` is a random point.
-const OPENINGS: [Option<View>; 3] = [None, Some(View::Whole), Some(View::Slice)];
-/// Until an episode has more points than this, earlier ones must tell it the way.
-const BORROWING: usize = 2;
+/// The points that open an episode. A smooth view's first is often poor, and each one improves the view.
+const OPENING_POINTS: usize = 4;
+/// Where the episodes take those points from, in turn; `None` is at random.
+const OPENINGS: [Option<View>; 4] = [None, Some(View::Whole), Some(View::Slice), Some(View::Whole)];
+/// For so many steps of a later episode, the earlier ones must tell it the way.
+const BORROWED_STEPS: usize = 2;
 /// An episode ends after so many steps without a gain, or if these few gain under this fraction of what it is behind.
 const PATIENCE: usize = 6;
 const RECENT: usize = 3;
@@ -89,7 +89,7 @@ impl Bayesian {
     /// The next step of this episode, unless it is over.
     fn step(&self, context: Context, data: &[Scaled], side: f64) -> Result<Option<Aim>> {
         let start = self.episode_start.min(data.len());
-        let (from, drawn) = if self.episodes == 0 { (0, start) } else { (start, 1) };
+        let (from, drawn) = if self.episodes == 0 { (0, start) } else { (start, OPENING_POINTS) };
         let (earlier, own) = data.split_at(from);
         let Some(focus) = argmin(own.iter().map(|point| point.energy)) else { return Ok(None) };
         let lowest = |points: &[Scaled]| points.iter().map(|point| point.energy).fold(f64::INFINITY, f64::min);
@@ -100,7 +100,7 @@ impl Bayesian {
         if gain(PATIENCE) <= 0.0 || gain(RECENT) < LEAST_GAIN * (lowest(own) - lowest(earlier)) {
             return Ok(None);
         }
-        if own.len() <= BORROWING {
+        if self.episodes > 0 && own.len() < drawn + BORROWED_STEPS {
             return Ok(Some(Aim::View(View::Near, from + focus)));
         }
         let x = unless_unfit(descend(context, own, focus, drawn, side))?;
@@ -111,11 +111,13 @@ impl Bayesian {
         if self.episode_start == 0 {
             self.episode_start = data.len();
         }
-        if let Some(aim) = self.step(context, data, side)? {
-            return Ok(aim);
+        if self.episodes == 0 || data.len() >= self.episode_start + OPENING_POINTS {
+            if let Some(aim) = self.step(context, data, side)? {
+                return Ok(aim);
+            }
+            (self.episodes, self.episode_start) = (self.episodes + 1, data.len());
         }
-        let opening = OPENINGS[self.episodes % OPENINGS.len()];
-        (self.episodes, self.episode_start) = (self.episodes + 1, data.len());
+        let opening = OPENINGS[(self.episodes - 1) % OPENINGS.len()];
         Ok(opening.map_or(Aim::Random, |view| Aim::View(view, best)))
     }
 
@@ -146,7 +148,7 @@ impl Task for Bayesian {
         let (indices, data) = self.scaled_data(context, &span);
         let best = argmin(data.iter().map(|point| point.energy));
         (self.best, self.plans) = (best.map(|best| indices[best]), self.plans + 1);
-        let best = best.filter(|_| data.len() >= FIRST_POINTS);
+        let best = best.filter(|_| data.len() >= OPENING_POINTS);
         let mut aim = best.map_or(Ok(Aim::Random), |best| self.aim(context, &data, best, side))?;
 
         let unscaled = |point: &Vec<f64>| self.unscaled(context, &span, point);
