@@ -112,9 +112,11 @@ impl Test<'_> {
         first..self.spectrum.len().min(RULES.soft_modes)
     }
 
+    /// Whether the surrogate's lowest mode is negative, and true gradients along it agree.
     fn has_negative_mode(&self) -> bool {
         lowest_curvature(&self.secants) < -self.min_curvature
             && self.spectrum.curvatures.first().is_some_and(|&lowest| lowest < -self.min_curvature)
+            && self.share(0) > RULES.sampled
     }
 
     /// The next direction in which to look for the first negative mode.

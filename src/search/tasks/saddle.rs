@@ -220,7 +220,8 @@ impl Saddle {
         let choice =
             if self.minimum.is_none() && self.recovery.starts() == 1 { Choice::Reaction } else { Choice::Nearest };
         let mut arrival = climb(&region, &self.mode, choice)?;
-        if self.is_on_known_ground(context) && self.trust.fraction >= 1.0 {
+        // Before its first step the surrogate would lead any push to a saddle that is known.
+        if self.is_on_known_ground(context) && self.steps > 0 && self.trust.fraction >= 1.0 {
             arrival = glide(context, arrival, self.origin.unwrap_or(0))?;
         }
         self.trust.predict(&region, &arrival.x)?;
