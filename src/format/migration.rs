@@ -246,7 +246,11 @@ impl Migration {
             series: None,
             tolerance: fields.get("tolerance")?,
             repeats: fields.get("repeats")?,
-            was_too_high: fields.get("was_too_high")?,
+            loss: (fields.get::<bool>("was_too_high")?).then_some(Attempt {
+                failure: Failure::TooHigh,
+                at: None,
+                curvature: 0.0,
+            }),
         })
     }
 }

@@ -279,11 +279,22 @@ records! {
         pub jobs: Vec<Job>,
         pub found: Vec<Process>,
         pub pushes: usize,
-        /// The seed, size and radius of the latest pushes, and how many were made before those.
-        pub series: Option<(u64, f64, f64, usize)>,
+        /// The options of the latest pushes, and how many were made before those.
+        pub series: Option<(Series, usize)>,
         pub tolerance: f64,
         pub repeats: usize,
-        pub was_too_high: bool,
+        /// How the last push that was lost has failed.
+        pub loss: Option<Attempt>,
+    }
+
+    #[derive(Clone, Copy, PartialEq)]
+    pub struct Series {
+        pub push_seed: u64,
+        pub push_size: f64,
+        pub push_radius: f64,
+        pub max_energy: Option<f64>,
+        pub min_curvature: f64,
+        pub max_attempts: usize,
     }
 
     pub struct Job {

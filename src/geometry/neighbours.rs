@@ -25,6 +25,14 @@ pub struct Link {
     pub image: [i64; 3],
 }
 
+impl Link {
+    /// From the first atom to the second.
+    pub fn separation(&self, system: &System, x: &[f64]) -> Vec3 {
+        position(x, self.second as usize) + system.cell.translation(self.image.map(|n| n as f64).into())
+            - position(x, self.first as usize)
+    }
+}
+
 pub fn coincident_atoms(first: u32, second: u32) -> Error {
     invalid("x", format!("atoms {first} and {second} (counted from 0) coincide: they are within {COINCIDENT} Å"))
 }

@@ -9,8 +9,7 @@ use crate::format::v3;
 impl StationaryPoint {
     pub fn restore(saved: v3::StationaryPoint, model: &Model) -> Result<Self> {
         let v3::StationaryPoint { observation, probes, negative_modes, is_order_tested, constraints } = saved;
-        let is_whole = model.observations().get(observation).is_some_and(|held| held.is_complete());
-        require(is_whole && probes.iter().all(|&probe| model.has_gradient(probe)), "a stationary point")?;
+        model.check_evidence(observation, &probes)?;
         let mode = |(direction, curvature): (Vec<f64>, f64)| {
             check_vector("a mode", &direction, model.system().free.len()).and(check_finite("a mode", &[curvature]))?;
             Ok(Mode { direction, curvature })
@@ -32,6 +31,12 @@ impl Model {
             Some(held) => *held = point,
             None => points.push(point),
         }
+    }
+
+    /// Refuses a saved centre that is no complete observation, and probes without their whole gradient.
+    pub(crate) fn check_evidence(&self, centre: usize, probes: &[usize]) -> Result<()> {
+        let is_whole = self.observations().get(centre).is_some_and(|held| held.is_complete());
+        require(is_whole && probes.iter().all(|&probe| self.has_gradient(probe)), "the curvature evidence")
     }
 
     /// Whether there is such an observation, with its whole gradient.

@@ -91,7 +91,7 @@ impl State {
         let Some(progress) = self.task.progress(context).filter(|_| matches!(plan, Plan::Evaluate(_))) else {
             return Ok(plan);
         };
-        watch.note(context, progress, if self.is_too_noisy() { RULES.noise_reach * self.force_noise() } else { 0.0 });
+        watch.note(context, progress, RULES.noise_reach * self.force_noise());
         self.watch = watch;
         let Some(failure) = self.lack_of_progress(progress.at) else { return Ok(plan) };
         let mut task = self.task.clone();

@@ -350,7 +350,7 @@ rules! {
 
     /// How many of the latest observations are judged. Earlier verdicts stand.
     outlier_window: usize = 30;
-    /// In Å: atoms that move further may cross anything on the way.
+    /// In Å: atoms that move further, or whose distance changes more, may cross anything on the way.
     neighbourly: f64 = 0.6;
     /// The energy may be off by this many eV. The trapezoid rule adds the work of the larger force times this many per Å of
     /// an atom's move, as a Morse bond does, and this many eV/Å³ times the cube of each atom's move.

@@ -12,7 +12,7 @@ from ase.build import add_adsorbate, fcc100, molecule
 from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
 from ase.constraints import FixAtoms, FixBondLength, FixInternals
-from flaws import adatom
+from flaws import Flawed, adatom
 from scipy.spatial.transform import Rotation
 from tblite.ase import TBLite
 
@@ -309,3 +309,46 @@ def test_a_rotor_at_its_top_is_imaginary():
     modes = Vibrations(atoms, logfile=None)
     assert modes.run()
     assert modes.order == (true_frequencies(atoms, 24) < -50).sum() == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_search_that_starts_on_a_flat_amine_stays_there(seed):
+    ring = [(-0.74965, -0.01102, 0), (0.74965, -0.01102, 0), (0, 1.169, 0), (0, 2.1566, 0)]
+    hydrogens = [(x, -0.30085, z) for x in (-1.2732, 1.2732) for z in (-0.911, 0.911)]
+    atoms = xtb(Atoms("C2NH5", ring + hydrogens))
+    done(Minimize, atoms, fmax=0.005)
+    atoms.rattle(1e-5, seed=seed)
+    energy = atoms.get_potential_energy()
+    assert done(Saddle, atoms).search.calls < 16 and atoms.get_potential_energy() == pytest.approx(energy, abs=1e-3)
+
+
+def test_a_minimum_far_below_a_near_saddle_is_no_outlier():
+    ends = [xtb(Atoms("NOH", [(0, 0, 0), (1.2, 0, 0), hydrogen])) for hydrogen in [(-0.35, 1, 0), (1.6, 0.93, 0)]]
+    for end in ends:
+        done(Minimize, end)
+    band = done(Band, ends, fmax=0.05)
+    true = xtb(band.saddle).get_potential_energy() - xtb(ends[0]).get_potential_energy()
+    assert band.search.get("set_aside") == 0 and band.barrier == pytest.approx(true, abs=1e-4)
+
+
+@pytest.mark.parametrize(("option", "wrong", "right"), [("max_energy", 0.1, 5.0), ("min_curvature", 3.0, 0.03)])
+def test_a_process_goes_on_once_its_advice_is_followed(slab, option, wrong, right):
+    atoms = slab(0)
+    done(Minimize, atoms)
+    process = ProcessSearch(atoms, np.outer(atoms.numbers == 79, [0.3, 0.03, 0]), logfile=None, **{option: wrong})
+    assert not process.run(0.01) and option in process.advice
+    process.search.set(**{option: right})
+    assert process.run(0.01) and process.search.get("processes") == 1
+
+
+def test_a_band_stalls_on_noise_as_large_as_its_tolerance():
+    ends = [adatom(shift) for shift in (0, 1)]
+    for end in ends:
+        end.calc = Flawed(scatter=0.05, wobble=0.005)
+    band = Band(ends, logfile=None)
+    assert not band.run(0.05, 150) and band.search.stop == "stalled" and "measured noise" in band.advice
+
+
+def test_an_exploration_that_starts_on_a_saddle_says_so(slab):
+    atoms = slab(0.5)
+    assert "may be no minimum" in done(Exploration, atoms, pushes=6).advice

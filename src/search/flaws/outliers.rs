@@ -6,6 +6,8 @@
 //! the newer goes; a third then settles the matter, either way.
 
 use super::trapezoid::Comparison;
+use crate::geometry::contacts::CONTACT;
+use crate::geometry::neighbours::{Link, links_within};
 use crate::geometry::space::Space;
 use crate::numerics::vector::norm;
 use crate::search::rules::RULES;
@@ -33,7 +35,21 @@ fn edge(space: Space, observations: &[Observation], ends: [usize; 2]) -> Option<
         RULES.stiffest + RULES.stiffening * space.largest_atom(&a.gradient).max(space.largest_atom(&b.gradient));
     let has_jumped = comparison.swing > RULES.force_slack * space.step_growth() + stiffness * length;
     let discrepancy = if has_jumped { f64::INFINITY } else { comparison.discrepancy() };
-    Some(Edge { ends, discrepancy, allowed, is_clash: discrepancy > allowed })
+    let is_clash = discrepancy > allowed;
+    (!(is_clash && has_far_pair(space, &a.x, &comparison.step))).then_some(Edge {
+        ends,
+        discrepancy,
+        allowed,
+        is_clash,
+    })
+}
+
+/// A small molecule shares one atom's move among all as it turns, so only their distances show how far it has gone.
+fn has_far_pair(space: Space, x: &[f64], step: &[f64]) -> bool {
+    let (system, moved) = (space.system, space.system.moved(x, 1.0, step));
+    let is_far =
+        |(link, length): &(Link, f64)| (link.separation(system, &moved).norm() - length).abs() > RULES.neighbourly;
+    links_within(system, x, CONTACT).is_ok_and(|links| links.iter().any(is_far))
 }
 
 /// The indices to set aside, rising, given those that were.

@@ -5,7 +5,6 @@
 
 use super::anharmonicity::Bond;
 use crate::error::Result;
-use crate::format::envelope::require;
 use crate::format::v3;
 use crate::model::handle::Model;
 use crate::model::stationary::{Mode, StationaryPoint};
@@ -164,8 +163,6 @@ impl Evidence {
     }
 
     pub fn restore(v3::Evidence { centre, probes }: v3::Evidence, model: &Model) -> Result<Self> {
-        let is_whole = model.observations().get(centre).is_some_and(|held| held.is_complete());
-        require(is_whole && probes.iter().all(|&probe| model.has_gradient(probe)), "the curvature evidence")?;
-        Ok(Self { centre, probes })
+        model.check_evidence(centre, &probes).map(|()| Self { centre, probes })
     }
 }

@@ -1,7 +1,7 @@
 //! The trust rule of every walk: one radius, updated from the true change of energy against the predicted one.
 //!
-//! A step is rejected if it missed its prediction by more than the prediction's size, and made things worse. The radius
-//! then shrinks to less than that step, and otherwise it grows. A rejected step still teaches the surrogate.
+//! A step is rejected if it missed its prediction widely, and raised the energy or, towards a saddle, the force. The
+//! radius then shrinks to less than that step, and otherwise it grows. A rejected step still teaches the surrogate.
 
 use super::region::Region;
 use crate::error::Result;
@@ -56,21 +56,20 @@ impl TrustRadius {
     /// Whether the walk goes on from `to`.
     pub fn accepts(&mut self, context: Context, from: usize, to: usize, goal: Goal) -> Result<bool> {
         let (change, settings) = (true_change(context, from, to)?, context.settings);
+        let step = context.step(from, to);
         let [before, after] = [from, to].map(|index| norm(&context.gradient(index)));
         let (is_worse, share, least_change) = match goal {
             // A rise that a passing force could cause over one step is no worse, if the force has fallen.
             Goal::Minimum => {
                 (change > if after < before { settings.tolerance * settings.max_step } else { 0.0 }, 1.0, 0.0)
             }
-            Goal::Saddle => (
-                after > RULES.worse_force * before,
-                RULES.missed_share,
-                RULES.least_change * before * norm(&context.step(from, to)),
-            ),
+            Goal::Saddle => {
+                (after > RULES.worse_force * before, RULES.missed_share, RULES.least_change * before * norm(&step))
+            }
         };
         let has_missed = |predicted: f64| (change - predicted).abs() >= (share * predicted.abs()).max(least_change);
         let is_rejected = is_worse && self.predicted.take().map_or(goal == Goal::Minimum, has_missed);
-        let length = context.space.largest_atom(&context.step(from, to)) / settings.max_step;
+        let length = context.space.largest_atom(&step) / settings.max_step;
         let fraction = match (is_rejected, context.backed_off) {
             (true, _) => RULES.trust_cut * length.min(self.fraction),
             (false, true) => length.min(self.fraction),

@@ -22,7 +22,7 @@ const HBAR: f64 = 6.582_119_569e-16;
 pub const BOLTZMANN: f64 = 8.617_333_262e-5;
 
 struct NormalMode {
-    /// In 1/s; negative for imaginary. Its error, and the part of that which a call from the other side would remove.
+    /// In 1/s; negative for imaginary. Its error, and the part of that which is due to anharmonicity.
     frequency: f64,
     error: f64,
     anharmonic_error: f64,

@@ -105,6 +105,11 @@ impl Saddle {
         self.curvature.unwrap_or(0.0)
     }
 
+    /// The attempt that it reports once it has given up.
+    pub fn given_up(&self) -> Option<Attempt> {
+        if let Stage::GivenUp(attempt) = self.stage { Some(attempt) } else { None }
+    }
+
     pub fn is_walking(&self) -> bool {
         matches!(self.stage, Stage::Walking)
     }
@@ -511,10 +516,7 @@ impl Task for Saddle {
     }
 
     fn why_no_saddle(&self, context: Context) -> String {
-        let Stage::GivenUp(attempt) = self.stage else {
-            return Attempt::new(Failure::NoNegativeMode, None).advice(context);
-        };
-        attempt.advice(context)
+        self.given_up().unwrap_or(Attempt::new(Failure::NoNegativeMode, None)).advice(context)
     }
 
     fn record(&self) -> v3::Task {

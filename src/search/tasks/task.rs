@@ -224,6 +224,15 @@ impl Clone for Box<dyn Task> {
     }
 }
 
+/// A warning, if a barrier counts from one of these observations and that is an outlier.
+pub fn predicted_end(context: Context, ends: &[usize]) -> Option<String> {
+    ends.iter().any(|end| context.set_aside.contains(end)).then(|| {
+        "the energy of a minimum contradicts those beside it, so the barrier counts from a predicted one; compute that \
+         minimum again with a tighter SCF"
+            .into()
+    })
+}
+
 /// The results `mode` and `curvature` of a task that has found them.
 pub fn mode_answer(name: &str, mode: &[f64], curvature: Option<f64>) -> Option<Answer> {
     curvature.and_then(|curvature| match name {

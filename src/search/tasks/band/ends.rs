@@ -16,6 +16,9 @@ impl Band {
         if is_vouched || others.is_empty() || !context.model.is_invariant() || !context.settings.check_consistency {
             return Ok(false);
         }
+        if context.set_aside.contains(&end) {
+            return Ok(true);
+        }
         let without = context.model.roughened(&others, context.roughness)?;
         let deviation = without.posterior_variances(false, &[x.to_vec()], false)?[0].sqrt();
         let miss = (without.mean(x)?.0 - context.energy(end)).abs();

@@ -3,9 +3,8 @@
 //! until its gradient is small or its iterations are spent.
 
 use crate::error::Result;
-use crate::geometry::cell::{Vec3, position};
 use crate::geometry::elements::is_metal;
-use crate::geometry::neighbours::{Link, links_within};
+use crate::geometry::neighbours::links_within;
 use crate::geometry::space::Space;
 use crate::geometry::system::System;
 use crate::numerics::lbfgs::{self, Limits};
@@ -34,11 +33,6 @@ pub fn fasten(space: Space, images: &mut [Vec<f64>], last: Vec<f64>) {
     images[end] = last;
 }
 
-fn separation(system: &System, x: &[f64], link: &Link) -> Vec3 {
-    position(x, link.second as usize) + system.cell.translation(link.image.map(|n| n as f64).into())
-        - position(x, link.first as usize)
-}
-
 /// Moves the inner images so that this `power` of their inverse distances runs evenly from end to end. An atom then nears
 /// its new partner before it has left the old, where even distances would send it through empty space.
 pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], power: i32, mut random: Random) -> Result<()> {
@@ -55,7 +49,7 @@ pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], power: i32, 
     links.sort_unstable();
     links.dedup();
     let ends: Vec<[f64; 2]> =
-        links.iter().map(|link| [0, last].map(|end| separation(system, &images[end], link).norm())).collect();
+        links.iter().map(|link| [0, last].map(|end| link.separation(system, &images[end]).norm())).collect();
     let shifted = |shifts: &[f64]| -> Vec<Vec<f64>> {
         let image = |i: usize| {
             if i == 0 || i == last {
@@ -75,7 +69,7 @@ pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], power: i32, 
             add_scaled(&mut gradients[i], 2.0 * SPRING, &chord);
             add_scaled(&mut gradients[i - 1], -2.0 * SPRING, &chord);
             for (link, [start, end]) in links.iter().zip(&ends).filter(|_| i < last) {
-                let between = separation(system, &band[i], link);
+                let between = link.separation(system, &band[i]);
                 let length = between.norm().max(SHORTEST);
                 let along = i as f64 / last as f64;
                 // A metal has no partner to keep, and is only crushed by being drawn to one.

@@ -17,7 +17,7 @@ use crate::search::steps::evidence::Evidence;
 use crate::search::steps::order::{Question, Verdict, examine};
 use crate::search::steps::sameness::is_same_point;
 use crate::search::steps::trust::Goal;
-use crate::search::tasks::task::{Answer, Kind, Plan, Task};
+use crate::search::tasks::task::{Answer, Kind, Plan, Task, predicted_end};
 
 pub const KIND: Kind = Kind {
     name: "band",
@@ -111,6 +111,10 @@ impl Task for Band {
 
     fn established(&self, _: Context) -> Vec<StationaryPoint> {
         if let Stage::Finishing(point) = &self.stage { vec![point.clone()] } else { Vec::new() }
+    }
+
+    fn warning(&self, context: Context) -> Option<String> {
+        predicted_end(context, &self.ends)
     }
 
     fn has_warm_start(&self) -> bool {

@@ -9,6 +9,7 @@ use crate::geometry::cell::position;
 use crate::numerics::vector::{argmax, dot, normalise, scaled};
 use crate::search::context::Context;
 use crate::search::progress::Progress;
+use crate::search::recovery::{Attempt, Failure};
 use crate::search::rules::RULES;
 use crate::search::saved::Saved;
 use crate::search::steps::descent::{Descent, step_off};
@@ -31,7 +32,7 @@ pub enum Outcome {
     Found(Process),
     /// It was heading for a saddle that is known.
     Repeat,
-    Lost(Stop),
+    Lost(Attempt),
 }
 
 /// What the other jobs have found.
@@ -105,7 +106,9 @@ impl Job {
                     let mode = scaled(self.saddle.mode(), -dot(self.saddle.mode(), &outwards).signum());
                     self.process = Some(Process { saddle, mode, ends: Vec::new(), prefactors: Vec::new() });
                 }
-                (Plan::Stop(stop), _) => return Ok(Outcome::Lost(stop)),
+                (Plan::Stop(_), _) => {
+                    return Ok(Outcome::Lost(self.saddle.given_up().unwrap_or(Attempt::new(Failure::TooHigh, None))));
+                }
                 (Plan::Evaluate(points), _) if self.saddle.is_walking() && is_repeat(&points[0]) => {
                     return Ok(Outcome::Repeat);
                 }

@@ -13,12 +13,13 @@ use crate::geometry::constraint::checked_atoms;
 use crate::geometry::neighbours::check_separation;
 use crate::model::stationary::StationaryPoint;
 use crate::numerics::vector::norm;
+use crate::options::search::SearchSettings;
 use crate::search::context::Context;
 use crate::search::progress::Progress;
-use crate::search::recovery::{Failure, Remedy, Subject, first_remedy};
+use crate::search::recovery::{Attempt, Failure, Remedy, Subject, first_remedy};
 use crate::search::saved::Saved;
 use crate::search::steps::relaxation::Relaxation;
-use crate::search::tasks::task::{Answer, Kind, Plan, Stop, Task};
+use crate::search::tasks::task::{Answer, Kind, Plan, Stop, Task, predicted_end};
 use crate::units::Dimension;
 use std::ops::Range;
 
@@ -74,11 +75,11 @@ pub struct Exploration {
     jobs: Vec<Job>,
     found: Vec<Process>,
     pushes: usize,
-    /// The seed, size and radius of the latest pushes, and how many were made before those.
-    series: Option<(u64, f64, f64, usize)>,
+    /// The options of the latest pushes, and how many were made before those.
+    series: Option<(v3::Series, usize)>,
     repeats: usize,
-    /// Whether the last push that was lost climbed past `max_energy`.
-    was_too_high: bool,
+    /// How the last push that was lost has failed.
+    loss: Option<Attempt>,
     /// That of the last plan.
     tolerance: f64,
 }
@@ -96,7 +97,7 @@ impl Exploration {
             pushes: 0,
             series: None,
             repeats: 0,
-            was_too_high: false,
+            loss: None,
             tolerance: 0.0,
         }
     }
@@ -114,12 +115,14 @@ impl Exploration {
         self.series.map_or(0, |(.., earlier)| earlier.min(self.pushes))
     }
 
-    /// Another seed, size or radius begins a new series of `pushes`. Returns how many pushes came before it.
+    /// Options under which a push could end otherwise begin a new series. Returns how many pushes came before it.
     fn follow_options(&mut self, context: Context) -> usize {
-        let (settings, earlier) = (context.settings, self.earlier_pushes());
-        let asked = (settings.push_seed, settings.push_size, settings.push_radius);
-        let is_new = self.series.is_some_and(|(seed, size, radius, _)| (seed, size, radius) != asked);
-        self.series = Some((asked.0, asked.1, asked.2, if is_new { self.pushes } else { earlier }));
+        let &SearchSettings { push_seed, push_size, push_radius, max_energy, min_curvature, max_attempts, .. } =
+            context.settings;
+        let asked = v3::Series { push_seed, push_size, push_radius, max_energy, min_curvature, max_attempts };
+        let has_work = self.given.is_empty() || (self.found.is_empty() && self.jobs.is_empty());
+        let is_new = has_work && self.series.is_some_and(|(before, _)| before != asked);
+        self.series = Some((asked, if is_new { self.pushes } else { self.earlier_pushes() }));
         self.earlier_pushes()
     }
 
@@ -159,7 +162,7 @@ impl Exploration {
                 self.found.insert(place, process);
             }
             Outcome::Repeat => self.repeats += 1,
-            Outcome::Lost(stop) => self.was_too_high = stop == Stop::EnergyCeiling,
+            Outcome::Lost(attempt) => self.loss = Some(attempt),
         }
         Ok(Vec::new())
     }
@@ -207,7 +210,7 @@ impl Task for Exploration {
             (own, answers) = answers.split_at(job.asked.min(answers.len()));
             points.extend(self.advance(context.answering(own), start, job, &waiting)?);
         }
-        let most = if self.given.is_empty() { self.follow_options(context) + context.settings.pushes } else { 1 };
+        let most = self.follow_options(context) + if self.given.is_empty() { context.settings.pushes } else { 1 };
         while self.jobs.len() < context.workers && self.pushes < most {
             if let Some(job) = self.next_job(context, start)? {
                 points.extend(self.advance(context.answering(&[]), start, job, &[])?);
@@ -216,7 +219,10 @@ impl Task for Exploration {
         Ok(match (points.is_empty(), self.found.is_empty()) {
             (false, _) => Plan::Evaluate(points),
             (true, false) => Plan::Stop(Stop::Converged),
-            (true, true) => Plan::Stop(if self.was_too_high { Stop::EnergyCeiling } else { Stop::NoSaddle }),
+            (true, true) if self.loss.is_some_and(|loss| loss.failure == Failure::TooHigh) => {
+                Plan::Stop(Stop::EnergyCeiling)
+            }
+            (true, true) => Plan::Stop(Stop::NoSaddle),
         })
     }
 
@@ -250,7 +256,7 @@ impl Task for Exploration {
         let may_drop = self.may_drop_push(failure);
         let ([job], Some(_)) = (&mut self.jobs[..], self.start) else { return Ok(None) };
         if may_drop {
-            self.jobs.clear();
+            (self.jobs, self.loss) = (Vec::new(), Some(Attempt::new(failure, None)));
             return self.plan(context).map(Some);
         }
         let plan = if job.process.is_none() { job.saddle.recover(context, failure)? } else { None };
@@ -305,8 +311,25 @@ impl Task for Exploration {
         })
     }
 
-    fn why_no_saddle(&self, _: Context) -> String {
-        "no push led to a saddle; push harder or other atoms, or make more pushes".into()
+    fn warning(&self, context: Context) -> Option<String> {
+        let ends: Vec<usize> = self.found.iter().flat_map(|process| process.ends.iter().copied()).collect();
+        let is_cut_off = self.given.is_empty() && self.start.is_some_and(|start| !ends.contains(&start));
+        let advice =
+            "no process leads back to the start, which may be no minimum; shake its atoms a little and relax it";
+        predicted_end(context, &ends).or(is_cut_off.then(|| advice.into()))
+    }
+
+    fn why_no_saddle(&self, context: Context) -> String {
+        match self.loss {
+            Some(loss) if loss.failure == Failure::TooSoft => loss.advice(context),
+            Some(loss) if loss.failure == Failure::Stalled && context.measured_noise > 0.0 => {
+                "the searches stall on the noise of the forces; tighten the host's SCF, or raise the tolerance".into()
+            }
+            _ if self.given.is_empty() => {
+                "no push led to a saddle; push harder or other atoms, or make more pushes".into()
+            }
+            _ => "the push led to no saddle; push harder, or in another direction".into(),
+        }
     }
 
     fn check_option(&self, name: &str) -> Result<()> {
@@ -330,7 +353,7 @@ impl Task for Exploration {
             series: self.series,
             tolerance: self.tolerance,
             repeats: self.repeats,
-            was_too_high: self.was_too_high,
+            loss: self.loss.map(Attempt::record),
         })
     }
 }
@@ -352,7 +375,7 @@ impl Exploration {
             series: record.series,
             tolerance: record.tolerance,
             repeats: saved.count(record.repeats)?,
-            was_too_high: record.was_too_high,
+            loss: record.loss.map(|loss| Attempt::restore(loss, saved)).transpose()?,
         })
     }
 }
