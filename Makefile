@@ -38,7 +38,7 @@ endef
 library:
 	$(BUILD_LIBRARY)
 
-DEMOS := c/surrogate fortran/surrogate c/saddle fortran/saddle
+DEMOS := c/surrogate fortran/surrogate c/saddle fortran/reaction
 demo: export CARGO_QUIET := --quiet
 demo:
 	@tools/setup.sh demo

@@ -35,6 +35,12 @@ build/hosts/%: examples/hosts/%.f90 build/chemgp.o build/slab_interface.o build/
 build/hosts/legacy77: examples/hosts/legacy77.f build/chemgp.o build/chemgp_f77.o $(ARCHIVE)
 	$(FC) -std=legacy $(WARNINGS) $(FFLAGS) $< $(filter %.o,$^) $(LIBRARIES) -o $@
 
+build/resumed_c: ffi-tests/resumed.c build/slab.o $(ARCHIVE)
+	$(CC) $(C_FLAGS) -D_POSIX_C_SOURCE $< build/slab.o $(LIBRARIES) -o $@
+
+build/resumed_fortran: ffi-tests/resumed.f90 build/chemgp.o build/chemgp_f77.o build/slab_interface.o build/slab.o $(ARCHIVE)
+	$(FC) $(F_FLAGS) $< $(filter %.o,$^) $(LIBRARIES) -o $@
+
 build/hosts/eon_adapter: examples/hosts/eon_adapter.cpp build/slab.o $(ARCHIVE)
 	$(CXX) -std=c++17 -pedantic $(WARNINGS) $(CXXFLAGS) -Iinclude -Iexamples/potentials $< build/slab.o $(LIBRARIES) -o $@
 

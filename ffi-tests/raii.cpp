@@ -97,6 +97,17 @@ void the_tasks_around_a_saddle_are_reachable() {
   EXPECT(process.run(wells) == CHEMGP_STOP_CONVERGED && std::fabs(process.get_array("products")[0] - pi) < 0.02);
   EXPECT(Search::exploration(plane, {0, 0}).get_text("task") == "exploration");
 
+  Search job = Search::reaction(plane, {{0.1, 0}, {3, 0.1}});
+  EXPECT(job.run(wells) == CHEMGP_STOP_CONVERGED && std::fabs(job.get_real("barrier") - 0.5) < 1e-3);
+  EXPECT(job.get_real("eyring_rate") == chemgp::eyring_rate(job.get_real("free_energy_barrier"), 298.15));
+  EXPECT(chemgp::eckart_factor(500, 1, 1, 300) > chemgp::wigner_factor(500, 300));
+  EXPECT(chemgp::thermochemistry(0, {14, 14}, {0, 0, 0, 0, 0, 1.1}, {2359}, 300).symmetry_number == 2);
+  const chemgp::Model oxide({8, 1, 1});
+  const Vector bent{0, 0, 0, 1, 0, 0, 0, 1, 0};
+  EXPECT(Search::reaction_from_bonds(oxide, bent, {{1, 2}}, {{0, 1}, {0, 2}}).get_text("task") == "reaction");
+  EXPECT(Search::saddle_from_bonds(oxide, bent, {}, {{0, 1}}, CHEMGP_GIVEN_GUESS).get_text("task") == "saddle");
+  EXPECT(Search::scan_several(oxide, bent, {{{0, 1}, {1, 1.1}}, {{1, 0, 2}, {90}}}, true).ask() == bent);
+
   Search minimum = Search::vibrations(plane, {0, 0}), saddle = Search::vibrations(plane, {pi / 2, 0});
   minimum.add_hessian({0, 0}, 0, {0, 0}, {1, 0, 0, 4});
   EXPECT(minimum.run(wells) == CHEMGP_STOP_CONVERGED && minimum.get_int("calls") == 0);

@@ -6,6 +6,8 @@ module chemgp_c
   use, intrinsic :: iso_c_binding
   implicit none
 
+  integer(c_int32_t), parameter :: CHEMGP_GIVEN_REACTANT = 0
+  integer(c_int32_t), parameter :: CHEMGP_GIVEN_GUESS = 1
   integer(c_int32_t), parameter :: CHEMGP_RUNNING = 0
   integer(c_int32_t), parameter :: CHEMGP_STOP_CONVERGED = 1
   integer(c_int32_t), parameter :: CHEMGP_STOP_MAX_CALLS = 2
@@ -13,6 +15,9 @@ module chemgp_c
   integer(c_int32_t), parameter :: CHEMGP_STOP_ENERGY_CEILING = 4
   integer(c_int32_t), parameter :: CHEMGP_STOP_NO_SADDLE = 5
   integer(c_int32_t), parameter :: CHEMGP_STOP_EVALUATIONS_FAILED = 6
+  integer(c_int32_t), parameter :: CHEMGP_STOP_WRONG_ORDER = 7
+  integer(c_int32_t), parameter :: CHEMGP_STOP_NO_RATE = 8
+  integer(c_int32_t), parameter :: CHEMGP_STOP_OTHER_ENDS = 9
   integer(c_int32_t), parameter :: CHEMGP_SUCCESS = 0
   integer(c_int32_t), parameter :: CHEMGP_ERROR_NULL_POINTER = -1
   integer(c_int32_t), parameter :: CHEMGP_ERROR_INVALID_ARGUMENT = -2
@@ -547,6 +552,47 @@ module chemgp_c
       type(c_ptr), intent(out) :: out
     end function
 
+    function chemgp_search_new_reaction(model, n_images, n, images, out) &
+        bind(c, name='chemgp_search_new_reaction')
+      import
+      integer(c_int32_t) :: chemgp_search_new_reaction
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n_images
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: images(*)
+      type(c_ptr), intent(out) :: out
+    end function
+
+    function chemgp_search_new_reaction_from_bonds(model, n, x, given, n_forming, forming, n_breaking, breaking, out) &
+        bind(c, name='chemgp_search_new_reaction_from_bonds')
+      import
+      integer(c_int32_t) :: chemgp_search_new_reaction_from_bonds
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: x(*)
+      integer(c_int32_t), value :: given
+      integer(c_int64_t), value :: n_forming
+      integer(c_int32_t), intent(in), optional :: forming(*)
+      integer(c_int64_t), value :: n_breaking
+      integer(c_int32_t), intent(in), optional :: breaking(*)
+      type(c_ptr), intent(out) :: out
+    end function
+
+    function chemgp_search_new_saddle_from_bonds(model, n, x, given, n_forming, forming, n_breaking, breaking, out) &
+        bind(c, name='chemgp_search_new_saddle_from_bonds')
+      import
+      integer(c_int32_t) :: chemgp_search_new_saddle_from_bonds
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: x(*)
+      integer(c_int32_t), value :: given
+      integer(c_int64_t), value :: n_forming
+      integer(c_int32_t), intent(in), optional :: forming(*)
+      integer(c_int64_t), value :: n_breaking
+      integer(c_int32_t), intent(in), optional :: breaking(*)
+      type(c_ptr), intent(out) :: out
+    end function
+
     function chemgp_search_new_minimum(model, n, x, out) &
         bind(c, name='chemgp_search_new_minimum')
       import
@@ -963,6 +1009,21 @@ module chemgp_c
       type(c_ptr), intent(out) :: out
     end function
 
+    function chemgp_search_new_scan_several(model, n, x, n_coordinates, atoms, counts, values, is_grid, out) &
+        bind(c, name='chemgp_search_new_scan_several')
+      import
+      integer(c_int32_t) :: chemgp_search_new_scan_several
+      type(c_ptr), value :: model
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in), optional :: x(*)
+      integer(c_int64_t), value :: n_coordinates
+      integer(c_int32_t), intent(in), optional :: atoms(*)
+      integer(c_int64_t), intent(in), optional :: counts(*)
+      real(c_double), intent(in), optional :: values(*)
+      integer(c_int32_t), value :: is_grid
+      type(c_ptr), intent(out) :: out
+    end function
+
     function chemgp_search_new_process(model, n, minimum, displacement, out) &
         bind(c, name='chemgp_search_new_process')
       import
@@ -995,6 +1056,60 @@ module chemgp_c
       real(c_double), value :: temperature
       real(c_double), intent(inout), optional :: prefactor
       real(c_double), intent(inout), optional :: rate
+    end function
+
+    function chemgp_thermochemistry(energy, n_atoms, masses, x, n_frequencies, frequencies, standard_state, &
+        multiplicity, symmetry_number, quasi_rrho, n_temperatures, temperatures, &
+        zero_point_energy, enthalpies, entropies, free_energies, symmetry_number_used) &
+        bind(c, name='chemgp_thermochemistry')
+      import
+      integer(c_int32_t) :: chemgp_thermochemistry
+      real(c_double), value :: energy
+      integer(c_int64_t), value :: n_atoms
+      real(c_double), intent(in), optional :: masses(*)
+      real(c_double), intent(in), optional :: x(*)
+      integer(c_int64_t), value :: n_frequencies
+      real(c_double), intent(in), optional :: frequencies(*)
+      character(kind=c_char), intent(in), optional :: standard_state(*)
+      integer(c_int64_t), value :: multiplicity
+      integer(c_int64_t), value :: symmetry_number
+      real(c_double), value :: quasi_rrho
+      integer(c_int64_t), value :: n_temperatures
+      real(c_double), intent(in), optional :: temperatures(*)
+      real(c_double), intent(inout), optional :: zero_point_energy
+      real(c_double), intent(inout), optional :: enthalpies(*)
+      real(c_double), intent(inout), optional :: entropies(*)
+      real(c_double), intent(inout), optional :: free_energies(*)
+      integer(c_int64_t), intent(inout), optional :: symmetry_number_used
+    end function
+
+    function chemgp_eyring_rate(free_energy_barrier, temperature, rate) &
+        bind(c, name='chemgp_eyring_rate')
+      import
+      integer(c_int32_t) :: chemgp_eyring_rate
+      real(c_double), value :: free_energy_barrier
+      real(c_double), value :: temperature
+      real(c_double), intent(inout), optional :: rate
+    end function
+
+    function chemgp_wigner_factor(imaginary_frequency, temperature, factor) &
+        bind(c, name='chemgp_wigner_factor')
+      import
+      integer(c_int32_t) :: chemgp_wigner_factor
+      real(c_double), value :: imaginary_frequency
+      real(c_double), value :: temperature
+      real(c_double), intent(inout), optional :: factor
+    end function
+
+    function chemgp_eckart_factor(imaginary_frequency, barrier, reverse_barrier, temperature, factor) &
+        bind(c, name='chemgp_eckart_factor')
+      import
+      integer(c_int32_t) :: chemgp_eckart_factor
+      real(c_double), value :: imaginary_frequency
+      real(c_double), value :: barrier
+      real(c_double), value :: reverse_barrier
+      real(c_double), value :: temperature
+      real(c_double), intent(inout), optional :: factor
     end function
   end interface
 end module chemgp_c
@@ -2410,6 +2525,15 @@ module chemgp_searches
     generic :: init_process => init_process_1, init_process_2, init_process_3
     procedure, private :: init_exploration_1, init_exploration_2, init_exploration_3
     generic :: init_exploration => init_exploration_1, init_exploration_2, init_exploration_3
+    procedure, private :: init_reaction_1, init_reaction_2, init_reaction_3
+    generic :: init_reaction => init_reaction_1, init_reaction_2, init_reaction_3
+    procedure, private :: init_reaction_from_bonds_1, init_reaction_from_bonds_2, init_reaction_from_bonds_3
+    generic :: init_reaction_from_bonds => init_reaction_from_bonds_1, init_reaction_from_bonds_2, init_reaction_from_bonds_3
+    procedure, private :: init_saddle_from_bonds_1, init_saddle_from_bonds_2, init_saddle_from_bonds_3
+    generic :: init_saddle_from_bonds => init_saddle_from_bonds_1, init_saddle_from_bonds_2, init_saddle_from_bonds_3
+    procedure, private :: init_scan_several_1, init_scan_several_2, init_scan_several_3
+    generic :: init_scan_several => init_scan_several_1, init_scan_several_2, init_scan_several_3
+    procedure :: get_bonds
     procedure :: hold
     procedure :: hold_to_line
     procedure :: hold_to_plane
@@ -2745,6 +2869,284 @@ contains
     status = chemgp_search_new_scan(model%ptr, length_of_3(x), x, size(atoms, kind=c_int64_t), &
       int(atoms - 1, c_int32_t), size(values, kind=c_int64_t), values, made)
     call adopt(self, made, status, stat)
+  end subroutine
+
+  ! Several coordinates: atoms(4,k) are those of the k-th, with 0 for the unused, and values(:counts(k),k) its values.
+  ! They move together, or with is_grid through every combination.
+  subroutine init_scan_several_1(self, model, x, atoms, values, counts, is_grid, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:)
+    integer, intent(in) :: atoms(:, :)
+    real(c_double), intent(in) :: values(:, :)
+    integer, intent(in), optional :: counts(:)
+    logical, intent(in), optional :: is_grid
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status, grid, padded(4, size(atoms, 2))
+    integer(c_int64_t) :: n, lengths(size(values, 2))
+    integer :: k
+    n = size(values, 2)
+    lengths = size(values, 1)
+    padded = -1
+    if (size(atoms, 1) > 4 .or. size(atoms, 2) /= n) n = -1
+    if (n > 0) padded(:size(atoms, 1), :) = int(atoms - 1, c_int32_t)
+    if (present(counts)) then
+      if (size(counts) /= n .or. any(counts > size(values, 1))) n = -1
+      if (n > 0) lengths = counts
+    end if
+    grid = 0
+    if (present(is_grid)) grid = merge(1_c_int32_t, 0_c_int32_t, is_grid)
+    status = chemgp_search_new_scan_several(model%ptr, length_of_1(x), x, n, padded, lengths, &
+      [(values(:lengths(k), k), k=1, size(lengths))], grid, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_scan_several_2(self, model, x, atoms, values, counts, is_grid, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :)
+    integer, intent(in) :: atoms(:, :)
+    real(c_double), intent(in) :: values(:, :)
+    integer, intent(in), optional :: counts(:)
+    logical, intent(in), optional :: is_grid
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status, grid, padded(4, size(atoms, 2))
+    integer(c_int64_t) :: n, lengths(size(values, 2))
+    integer :: k
+    n = size(values, 2)
+    lengths = size(values, 1)
+    padded = -1
+    if (size(atoms, 1) > 4 .or. size(atoms, 2) /= n) n = -1
+    if (n > 0) padded(:size(atoms, 1), :) = int(atoms - 1, c_int32_t)
+    if (present(counts)) then
+      if (size(counts) /= n .or. any(counts > size(values, 1))) n = -1
+      if (n > 0) lengths = counts
+    end if
+    grid = 0
+    if (present(is_grid)) grid = merge(1_c_int32_t, 0_c_int32_t, is_grid)
+    status = chemgp_search_new_scan_several(model%ptr, length_of_2(x), x, n, padded, lengths, &
+      [(values(:lengths(k), k), k=1, size(lengths))], grid, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_scan_several_3(self, model, x, atoms, values, counts, is_grid, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    integer, intent(in) :: atoms(:, :)
+    real(c_double), intent(in) :: values(:, :)
+    integer, intent(in), optional :: counts(:)
+    logical, intent(in), optional :: is_grid
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status, grid, padded(4, size(atoms, 2))
+    integer(c_int64_t) :: n, lengths(size(values, 2))
+    integer :: k
+    n = size(values, 2)
+    lengths = size(values, 1)
+    padded = -1
+    if (size(atoms, 1) > 4 .or. size(atoms, 2) /= n) n = -1
+    if (n > 0) padded(:size(atoms, 1), :) = int(atoms - 1, c_int32_t)
+    if (present(counts)) then
+      if (size(counts) /= n .or. any(counts > size(values, 1))) n = -1
+      if (n > 0) lengths = counts
+    end if
+    grid = 0
+    if (present(is_grid)) grid = merge(1_c_int32_t, 0_c_int32_t, is_grid)
+    status = chemgp_search_new_scan_several(model%ptr, length_of_3(x), x, n, padded, lengths, &
+      [(values(:lengths(k), k), k=1, size(lengths))], grid, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  ! A reaction's whole job, from a guess for the saddle, or from images(3,n,i) that begin and end with the two minima.
+  subroutine init_reaction_1(self, model, images, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: images(:)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int64_t) :: n
+    n = 0
+    status = chemgp_model_get_int(model%ptr, c_string('dimension'), n)
+    if (status == CHEMGP_SUCCESS .and. n == length_of_1(images)) then
+      status = chemgp_search_new_reaction(model%ptr, 1_c_int64_t, n, images, made)
+    else
+      status = chemgp_search_new_reaction(model%ptr, count_of_1(images), width_of_1(images), images, made)
+    end if
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_reaction_2(self, model, images, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: images(:, :)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int64_t) :: n
+    n = 0
+    status = chemgp_model_get_int(model%ptr, c_string('dimension'), n)
+    if (status == CHEMGP_SUCCESS .and. n == length_of_2(images)) then
+      status = chemgp_search_new_reaction(model%ptr, 1_c_int64_t, n, images, made)
+    else
+      status = chemgp_search_new_reaction(model%ptr, count_of_2(images), width_of_2(images), images, made)
+    end if
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_reaction_3(self, model, images, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: images(:, :, :)
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int64_t) :: n
+    n = 0
+    status = chemgp_model_get_int(model%ptr, c_string('dimension'), n)
+    if (status == CHEMGP_SUCCESS .and. n == length_of_3(images)) then
+      status = chemgp_search_new_reaction(model%ptr, 1_c_int64_t, n, images, made)
+    else
+      status = chemgp_search_new_reaction(model%ptr, count_of_3(images), width_of_3(images), images, made)
+    end if
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  integer(c_int32_t) function given_of(is_guess)
+    logical, intent(in), optional :: is_guess
+    given_of = CHEMGP_GIVEN_REACTANT
+    if (present(is_guess)) given_of = merge(CHEMGP_GIVEN_GUESS, CHEMGP_GIVEN_REACTANT, is_guess)
+  end function
+
+  ! An odd number of atoms gives a count that the library refuses.
+  integer(c_int64_t) function pairs_in(n_atoms)
+    integer(c_int64_t), intent(in) :: n_atoms
+    pairs_in = merge(n_atoms / 2, -1_c_int64_t, mod(n_atoms, 2_c_int64_t) == 0)
+  end function
+
+  ! The same from the reactant x, or a guess, and the bonds that change: [1, 5, 2, 6] are the bonds 1-5 and 2-6.
+  subroutine init_reaction_from_bonds_1(self, model, x, forming, breaking, is_guess, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:)
+    integer, intent(in), optional :: forming(:), breaking(:)
+    logical, intent(in), optional :: is_guess
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: formed(:), broken(:)
+    integer(c_int64_t) :: n_formed, n_broken
+    call list_atoms(forming, formed, n_formed)
+    call list_atoms(breaking, broken, n_broken)
+    status = chemgp_search_new_reaction_from_bonds(model%ptr, length_of_1(x), x, given_of(is_guess), &
+      pairs_in(n_formed), formed, pairs_in(n_broken), broken, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_reaction_from_bonds_2(self, model, x, forming, breaking, is_guess, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :)
+    integer, intent(in), optional :: forming(:), breaking(:)
+    logical, intent(in), optional :: is_guess
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: formed(:), broken(:)
+    integer(c_int64_t) :: n_formed, n_broken
+    call list_atoms(forming, formed, n_formed)
+    call list_atoms(breaking, broken, n_broken)
+    status = chemgp_search_new_reaction_from_bonds(model%ptr, length_of_2(x), x, given_of(is_guess), &
+      pairs_in(n_formed), formed, pairs_in(n_broken), broken, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_reaction_from_bonds_3(self, model, x, forming, breaking, is_guess, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    integer, intent(in), optional :: forming(:), breaking(:)
+    logical, intent(in), optional :: is_guess
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: formed(:), broken(:)
+    integer(c_int64_t) :: n_formed, n_broken
+    call list_atoms(forming, formed, n_formed)
+    call list_atoms(breaking, broken, n_broken)
+    status = chemgp_search_new_reaction_from_bonds(model%ptr, length_of_3(x), x, given_of(is_guess), &
+      pairs_in(n_formed), formed, pairs_in(n_broken), broken, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  ! As init_reaction_from_bonds, but it ends at the saddle.
+  subroutine init_saddle_from_bonds_1(self, model, x, forming, breaking, is_guess, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:)
+    integer, intent(in), optional :: forming(:), breaking(:)
+    logical, intent(in), optional :: is_guess
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: formed(:), broken(:)
+    integer(c_int64_t) :: n_formed, n_broken
+    call list_atoms(forming, formed, n_formed)
+    call list_atoms(breaking, broken, n_broken)
+    status = chemgp_search_new_saddle_from_bonds(model%ptr, length_of_1(x), x, given_of(is_guess), &
+      pairs_in(n_formed), formed, pairs_in(n_broken), broken, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_saddle_from_bonds_2(self, model, x, forming, breaking, is_guess, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :)
+    integer, intent(in), optional :: forming(:), breaking(:)
+    logical, intent(in), optional :: is_guess
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: formed(:), broken(:)
+    integer(c_int64_t) :: n_formed, n_broken
+    call list_atoms(forming, formed, n_formed)
+    call list_atoms(breaking, broken, n_broken)
+    status = chemgp_search_new_saddle_from_bonds(model%ptr, length_of_2(x), x, given_of(is_guess), &
+      pairs_in(n_formed), formed, pairs_in(n_broken), broken, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  subroutine init_saddle_from_bonds_3(self, model, x, forming, breaking, is_guess, stat)
+    class(chemgp_search), intent(inout) :: self
+    type(chemgp_model), intent(in) :: model
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    integer, intent(in), optional :: forming(:), breaking(:)
+    logical, intent(in), optional :: is_guess
+    integer, intent(out), optional :: stat
+    type(c_ptr) :: made
+    integer(c_int32_t) :: status
+    integer(c_int32_t), allocatable :: formed(:), broken(:)
+    integer(c_int64_t) :: n_formed, n_broken
+    call list_atoms(forming, formed, n_formed)
+    call list_atoms(breaking, broken, n_broken)
+    status = chemgp_search_new_saddle_from_bonds(model%ptr, length_of_3(x), x, given_of(is_guess), &
+      pairs_in(n_formed), formed, pairs_in(n_broken), broken, made)
+    call adopt(self, made, status, stat)
+  end subroutine
+
+  ! The array forming or breaking of a reaction, as pairs(2,k) of atoms that count from 1.
+  subroutine get_bonds(self, name, pairs, stat)
+    class(chemgp_search), intent(in) :: self
+    character(*), intent(in) :: name
+    integer, allocatable, intent(out) :: pairs(:, :)
+    integer, intent(out), optional :: stat
+    real(c_double), allocatable :: atoms(:)
+    call self%get_array(name, atoms, stat)
+    if (.not. allocated(atoms)) allocate (atoms(0))
+    pairs = reshape(nint(atoms) + 1, [2, size(atoms) / 2])
   end subroutine
 
   ! The saddle that a push from the minimum x leads to, with both its minima.
@@ -3387,6 +3789,56 @@ contains
 
 end module chemgp_proxies
 
+! Thermochemistry from plain arrays, in eV, angstrom, Da, K and 1/cm. Rates and tunnelling factors are the functions
+! chemgp_eyring_rate, chemgp_wigner_factor and chemgp_eckart_factor of chemgp_c.
+module chemgp_thermo
+  use chemgp_c
+  use chemgp_handles
+  implicit none
+  private
+  public :: chemgp_thermal_state, chemgp_thermal_state_of
+
+  ! The enthalpy and the free energy hold the energy and the zero-point energy.
+  type :: chemgp_thermal_state
+    real(c_double) :: zero_point_energy = 0, enthalpy = 0, entropy = 0, free_energy = 0
+    integer :: symmetry_number = 0
+  end type
+
+contains
+
+  ! standard_state is bar (the default), atm, mol/l or harmonic. Negative frequencies are imaginary, and are left out.
+  function chemgp_thermal_state_of(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, quasi_rrho, stat) result(state)
+    real(c_double), intent(in) :: energy, masses(:), x(:, :), frequencies(:), temperature
+    character(*), intent(in), optional :: standard_state
+    integer, intent(in), optional :: multiplicity, symmetry_number
+    real(c_double), intent(in), optional :: quasi_rrho
+    integer, intent(out), optional :: stat
+    type(chemgp_thermal_state) :: state
+    character(:), allocatable :: standard
+    integer(c_int64_t) :: n_atoms, spin, given, used
+    real(c_double) :: cutoff, enthalpy(1), entropy(1), free_energy(1)
+    standard = 'bar'
+    spin = 1
+    given = 0
+    cutoff = 0
+    if (present(standard_state)) standard = standard_state
+    if (present(multiplicity)) spin = multiplicity
+    if (present(symmetry_number)) given = symmetry_number
+    if (present(quasi_rrho)) cutoff = quasi_rrho
+    n_atoms = merge(size(masses), -1, size(x) == 3 * size(masses))
+    used = 0
+    enthalpy = 0
+    entropy = 0
+    free_energy = 0
+    call settle(chemgp_thermochemistry(energy, n_atoms, masses, x, size(frequencies, kind=c_int64_t), frequencies, &
+      c_string(standard), spin, given, cutoff, 1_c_int64_t, [temperature], state%zero_point_energy, enthalpy, entropy, &
+      free_energy, used), stat)
+    state = chemgp_thermal_state(state%zero_point_energy, enthalpy(1), entropy(1), free_energy(1), int(used))
+  end function
+
+end module chemgp_thermo
+
 ! The module that hosts use: the derived types, the constants and the raw C interfaces.
 module chemgp
   use chemgp_c
@@ -3394,5 +3846,6 @@ module chemgp
   use chemgp_models
   use chemgp_proxies
   use chemgp_searches
+  use chemgp_thermo
   implicit none
 end module chemgp

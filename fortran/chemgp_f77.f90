@@ -23,6 +23,13 @@ contains
     wide = number
   end function
 
+  ! The library refuses a longer list by its count alone.
+  function from_zero(atoms, length)
+    integer, intent(in) :: atoms(*), length
+    integer(c_int32_t), allocatable :: from_zero(:)
+    from_zero = int(atoms(:merge(length, 0, length <= 200)) - 1, c_int32_t)
+  end function
+
 end module chemgp_f77_support
 
 ! Creates a model of atoms.
@@ -156,6 +163,142 @@ subroutine cgpbnd(search, model, nimage, n, images, ierr)
   type(c_ptr) :: made
   ierr = chemgp_search_new_band(handle(model), wide(nimage), wide(n), images, made)
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
+end subroutine
+
+! Starts a reaction's whole job from nimage geometries: a guess for the saddle, or from the reactant to the product.
+subroutine cgprxn(search, model, nimage, n, images, ierr)
+  use chemgp_f77_support
+  implicit none
+  integer(c_int64_t), intent(inout) :: search
+  integer(c_int64_t), intent(in) :: model
+  integer, intent(in) :: nimage, n
+  real(c_double), intent(in) :: images(*)
+  integer, intent(out) :: ierr
+  type(c_ptr) :: made
+  ierr = chemgp_search_new_reaction(handle(model), wide(nimage), wide(n), images, made)
+  if (ierr == CHEMGP_SUCCESS) search = number_of(made)
+end subroutine
+
+! The same from the bonds iform(2,nform) and ibreak(2,nbreak), atoms from 1. x is the reactant, or if iguess is 1 a guess.
+subroutine cgprxb(search, model, n, x, iguess, nform, iform, nbreak, ibreak, ierr)
+  use chemgp_f77_support
+  implicit none
+  integer(c_int64_t), intent(inout) :: search
+  integer(c_int64_t), intent(in) :: model
+  integer, intent(in) :: n, iguess, nform, iform(*), nbreak, ibreak(*)
+  real(c_double), intent(in) :: x(n)
+  integer, intent(out) :: ierr
+  type(c_ptr) :: made
+  ierr = chemgp_search_new_reaction_from_bonds(handle(model), wide(n), x, int(iguess, c_int32_t), wide(nform), &
+    from_zero(iform, 2 * nform), wide(nbreak), from_zero(ibreak, 2 * nbreak), made)
+  if (ierr == CHEMGP_SUCCESS) search = number_of(made)
+end subroutine
+
+! As cgprxb, but it ends at the saddle.
+subroutine cgpsab(search, model, n, x, iguess, nform, iform, nbreak, ibreak, ierr)
+  use chemgp_f77_support
+  implicit none
+  integer(c_int64_t), intent(inout) :: search
+  integer(c_int64_t), intent(in) :: model
+  integer, intent(in) :: n, iguess, nform, iform(*), nbreak, ibreak(*)
+  real(c_double), intent(in) :: x(n)
+  integer, intent(out) :: ierr
+  type(c_ptr) :: made
+  ierr = chemgp_search_new_saddle_from_bonds(handle(model), wide(n), x, int(iguess, c_int32_t), wide(nform), &
+    from_zero(iform, 2 * nform), wide(nbreak), from_zero(ibreak, 2 * nbreak), made)
+  if (ierr == CHEMGP_SUCCESS) search = number_of(made)
+end subroutine
+
+! Starts a scan of ncoord coordinates: iatoms(4,ncoord) from 1, with 0 for the unused; nvals(ncoord); all their values.
+! They move together, or if igrid is 1 through every combination.
+subroutine cgpscn(search, model, n, x, ncoord, iatoms, nvals, values, igrid, ierr)
+  use chemgp_f77_support
+  implicit none
+  integer(c_int64_t), intent(inout) :: search
+  integer(c_int64_t), intent(in) :: model
+  integer, intent(in) :: n, ncoord, iatoms(*), nvals(ncoord), igrid
+  real(c_double), intent(in) :: x(n), values(*)
+  integer, intent(out) :: ierr
+  type(c_ptr) :: made
+  ierr = chemgp_search_new_scan_several(handle(model), wide(n), x, wide(ncoord), from_zero(iatoms, 4 * ncoord), &
+    int(nvals, c_int64_t), values, int(igrid, c_int32_t), made)
+  if (ierr == CHEMGP_SUCCESS) search = number_of(made)
+end subroutine
+
+! Holds a distance, or an angle or torsion in degrees, of atoms from 1 at a value.
+subroutine cgphld(search, natoms, iatoms, value, ierr)
+  use chemgp_f77_support
+  implicit none
+  integer(c_int64_t), intent(in) :: search
+  integer, intent(in) :: natoms, iatoms(*)
+  real(c_double), intent(in) :: value
+  integer, intent(out) :: ierr
+  ierr = chemgp_search_hold(handle(search), wide(natoms), from_zero(iatoms, natoms), value)
+end subroutine
+
+! Sets an array of a search.
+subroutine cgpssa(search, name, n, values, ierr)
+  use chemgp_f77_support
+  implicit none
+  integer(c_int64_t), intent(in) :: search
+  character(*), intent(in) :: name
+  integer, intent(in) :: n
+  real(c_double), intent(in) :: values(n)
+  integer, intent(out) :: ierr
+  ierr = chemgp_search_set_array(handle(search), c_string(name), wide(n), values)
+end subroutine
+
+! Reads a text of a search, such as its advice.
+subroutine cgpsgt(search, name, text, ierr)
+  use chemgp_f77_support
+  implicit none
+  integer(c_int64_t), intent(in) :: search
+  character(*), intent(in) :: name
+  character(*), intent(out) :: text
+  integer, intent(out) :: ierr
+  character(kind=c_char, len=512) :: found
+  found = c_null_char
+  ierr = chemgp_search_get_text(handle(search), c_string(name), wide(len(found)), found)
+  text = found(:index(found, c_null_char) - 1)
+end subroutine
+
+! Thermochemistry in eV, as chemgp_thermochemistry: out receives the zero-point energy, H, S and G. isym 0 is replaced
+! by the symmetry number found.
+subroutine cgpthe(energy, natoms, masses, x, nfreq, freqs, state, mult, isym, qrrho, temp, out, ierr)
+  use chemgp_f77_support
+  implicit none
+  real(c_double), intent(in) :: energy, masses(*), x(*), freqs(*), qrrho, temp
+  integer, intent(in) :: natoms, nfreq, mult
+  character(*), intent(in) :: state
+  integer, intent(inout) :: isym
+  real(c_double), intent(inout) :: out(4)
+  integer, intent(out) :: ierr
+  integer(c_int64_t) :: used
+  used = isym
+  ierr = chemgp_thermochemistry(energy, wide(natoms), masses, x, wide(nfreq), freqs, c_string(state), wide(mult), &
+    wide(isym), qrrho, 1_c_int64_t, [temp], out(1), out(2:2), out(3:3), out(4:4), used)
+  isym = int(used)
+end subroutine
+
+! Eyring's rate in 1/s from a free energy of activation in eV.
+subroutine cgpeyr(dg, temp, rate, ierr)
+  use chemgp_f77_support
+  implicit none
+  real(c_double), intent(in) :: dg, temp
+  real(c_double), intent(inout) :: rate
+  integer, intent(out) :: ierr
+  ierr = chemgp_eyring_rate(dg, temp, rate)
+end subroutine
+
+! Wigner's and Eckart's tunnelling factors, from an imaginary frequency in 1/cm and both barriers in eV.
+subroutine cgptun(freq, vfwd, vrev, temp, wigner, eckart, ierr)
+  use chemgp_f77_support
+  implicit none
+  real(c_double), intent(in) :: freq, vfwd, vrev, temp
+  real(c_double), intent(inout) :: wigner, eckart
+  integer, intent(out) :: ierr
+  ierr = chemgp_wigner_factor(freq, temp, wigner)
+  if (ierr == CHEMGP_SUCCESS) ierr = chemgp_eckart_factor(freq, vfwd, vrev, temp, eckart)
 end subroutine
 
 ! istop is 0 with the geometry to evaluate in x, or a stop reason with the result in x.

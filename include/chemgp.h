@@ -19,6 +19,16 @@
 #include <stdint.h>
 
 /**
+ * The geometry that comes with some bonds is the reactant.
+ */
+#define CHEMGP_GIVEN_REACTANT 0
+
+/**
+ * It is a guess for the saddle.
+ */
+#define CHEMGP_GIVEN_GUESS 1
+
+/**
  * The search goes on: evaluate the geometry and tell.
  */
 #define CHEMGP_RUNNING 0
@@ -52,6 +62,21 @@
  * Evaluations kept failing.
  */
 #define CHEMGP_STOP_EVALUATIONS_FAILED 6
+
+/**
+ * A reaction's saddle has another number of imaginary frequencies than one.
+ */
+#define CHEMGP_STOP_WRONG_ORDER 7
+
+/**
+ * An end of a reaction keeps an imaginary frequency.
+ */
+#define CHEMGP_STOP_NO_RATE 8
+
+/**
+ * A reaction's steps do not join the ends that were given.
+ */
+#define CHEMGP_STOP_OTHER_ENDS 9
 
 /**
  * The call did what was asked.
@@ -694,6 +719,64 @@ int32_t chemgp_proxy_tell(struct chemgp_proxy *proxy,
 int32_t chemgp_proxy_get_model(const struct chemgp_proxy *proxy, struct chemgp_model **out);
 
 /**
+ * Starts a reaction's whole job: its saddles, paths, minima, vibrations and rates.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n_images 1 for a guess for the saddle, 2 for the reactant and the product, or up to 1000 for a band between them.
+ * @param n the length of one image.
+ * @param images [n_images * n] lengths, one image after another.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_reaction(const struct chemgp_model *model,
+                                   int64_t n_images,
+                                   int64_t n,
+                                   const double *images,
+                                   struct chemgp_search **out);
+
+/**
+ * Starts a reaction's whole job from the bonds that it forms and breaks.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n the length of `x`.
+ * @param x [n] lengths.
+ * @param given what `x` is: CHEMGP_GIVEN_REACTANT or CHEMGP_GIVEN_GUESS.
+ * @param n_forming how many bonds form, from 0 to 100.
+ * @param forming [2 * n_forming] indices from 0, a pair for each bond; may be NULL if there is none.
+ * @param n_breaking how many bonds break, from 0 to 100.
+ * @param breaking [2 * n_breaking] indices from 0, a pair for each bond; may be NULL if there is none.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_reaction_from_bonds(const struct chemgp_model *model,
+                                              int64_t n,
+                                              const double *x,
+                                              int32_t given,
+                                              int64_t n_forming,
+                                              const int32_t *forming,
+                                              int64_t n_breaking,
+                                              const int32_t *breaking,
+                                              struct chemgp_search **out);
+
+/**
+ * Starts a search for the saddle of the reaction that forms and breaks these bonds.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n the length of `x`.
+ * @param x [n] lengths.
+ * @param given what `x` is: CHEMGP_GIVEN_REACTANT or CHEMGP_GIVEN_GUESS.
+ * @param n_forming how many bonds form, from 0 to 100.
+ * @param forming [2 * n_forming] indices from 0, a pair for each bond; may be NULL if there is none.
+ * @param n_breaking how many bonds break, from 0 to 100.
+ * @param breaking [2 * n_breaking] indices from 0, a pair for each bond; may be NULL if there is none.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_saddle_from_bonds(const struct chemgp_model *model,
+                                            int64_t n,
+                                            const double *x,
+                                            int32_t given,
+                                            int64_t n_forming,
+                                            const int32_t *forming,
+                                            int64_t n_breaking,
+                                            const int32_t *breaking,
+                                            struct chemgp_search **out);
+
+/**
  * Starts a minimisation.
  * @param model is copied, with its options and observations, and may be freed afterwards.
  * @param n the length of `x`.
@@ -968,7 +1051,8 @@ int32_t chemgp_search_hold_to_plane(struct chemgp_search *search, int32_t atom, 
 
 /**
  * Sets an array.
- * @param name `masses`, in Da: one per atom, or per plain coordinate.
+ * @param name `masses`, in Da: one per atom, or per plain coordinate. For a reaction also `vibrating`: one per
+ * atom, and non-zero for those that vibrate.
  * @param length the length of `values`.
  * @param values [length] values.
  */
@@ -1148,6 +1232,28 @@ int32_t chemgp_search_new_scan(const struct chemgp_model *model,
                                struct chemgp_search **out);
 
 /**
+ * Starts a relaxed scan of several distances, angles or torsions.
+ * @param model is copied, with its options and observations, and may be freed afterwards.
+ * @param n the length of `x`.
+ * @param x [n] lengths: where to start.
+ * @param n_coordinates from 1 to 16.
+ * @param atoms [4 * n_coordinates] indices from 0: four for each coordinate, with -1 for those that it does not use.
+ * @param counts [n_coordinates] how many values each has.
+ * @param values [the sum of counts] lengths or degrees: those of the first coordinate, then those of the second.
+ * @param is_grid 0 moves them together; non-zero visits every combination. There may be 10000 points.
+ * @param out receives the search, or NULL on failure. Free it with `chemgp_search_free`.
+ */
+int32_t chemgp_search_new_scan_several(const struct chemgp_model *model,
+                                       int64_t n,
+                                       const double *x,
+                                       int64_t n_coordinates,
+                                       const int32_t *atoms,
+                                       const int64_t *counts,
+                                       const double *values,
+                                       int32_t is_grid,
+                                       struct chemgp_search **out);
+
+/**
  * Starts a process search: the saddle that a push leads to, both its minima, and with the option `prefactors` those.
  * @param model is copied, with its options and observations, and may be freed afterwards.
  * @param n the length of `minimum`.
@@ -1188,6 +1294,74 @@ int32_t chemgp_search_get_rate(const struct chemgp_search *minimum,
                                double temperature,
                                double *prefactor,
                                double *rate);
+
+/**
+ * The thermochemistry of an ideal gas, or of a harmonic adsorbate or solid. Every output may be NULL.
+ * @param energy in eV. The enthalpies and free energies hold it, and the zero-point energy.
+ * @param n_atoms at most 10000; may be 0 if the standard state is `harmonic`.
+ * @param masses [n_atoms] in Da.
+ * @param x [3 * n_atoms] in angstrom.
+ * @param n_frequencies the length of `frequencies`.
+ * @param frequencies [n_frequencies] in 1/cm, without rigid motions. Negative ones are imaginary, and are left out.
+ * @param standard_state `bar`, `atm`, `mol/l`, or `harmonic` for vibrations alone.
+ * @param multiplicity 2S + 1.
+ * @param symmetry_number 0 has it found from the geometry.
+ * @param quasi_rrho in 1/cm: softer modes get a free rotor's entropy, by Grimme's rule. It is mostly 100; 0 for none.
+ * @param n_temperatures from 1 to 10000.
+ * @param temperatures [n_temperatures] in K.
+ * @param zero_point_energy receives it in eV.
+ * @param enthalpies [n_temperatures] in eV.
+ * @param entropies [n_temperatures] in eV/K.
+ * @param free_energies [n_temperatures] in eV.
+ * @param symmetry_number_used receives it.
+ */
+int32_t chemgp_thermochemistry(double energy,
+                               int64_t n_atoms,
+                               const double *masses,
+                               const double *x,
+                               int64_t n_frequencies,
+                               const double *frequencies,
+                               const char *standard_state,
+                               int64_t multiplicity,
+                               int64_t symmetry_number,
+                               double quasi_rrho,
+                               int64_t n_temperatures,
+                               const double *temperatures,
+                               double *zero_point_energy,
+                               double *enthalpies,
+                               double *entropies,
+                               double *free_energies,
+                               int64_t *symmetry_number_used);
+
+/**
+ * Eyring's rate constant, without tunnelling.
+ * @param free_energy_barrier in eV.
+ * @param temperature in K.
+ * @param rate receives it in 1/s.
+ */
+int32_t chemgp_eyring_rate(double free_energy_barrier, double temperature, double *rate);
+
+/**
+ * Wigner's factor on a rate constant for tunnelling, which holds only while it is near 1.
+ * @param imaginary_frequency in 1/cm, of either sign.
+ * @param temperature in K.
+ * @param factor receives it.
+ */
+int32_t chemgp_wigner_factor(double imaginary_frequency, double temperature, double *factor);
+
+/**
+ * The factor on a rate constant for tunnelling through an Eckart barrier. It is 1 unless both heights are above zero.
+ * @param imaginary_frequency in 1/cm, of either sign.
+ * @param barrier in eV, with the zero-point energy.
+ * @param reverse_barrier in eV, with the zero-point energy.
+ * @param temperature in K.
+ * @param factor receives it.
+ */
+int32_t chemgp_eckart_factor(double imaginary_frequency,
+                             double barrier,
+                             double reverse_barrier,
+                             double temperature,
+                             double *factor);
 
 #ifdef __cplusplus
 }  // extern "C"

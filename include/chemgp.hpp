@@ -193,6 +193,52 @@ struct Rate {
   double prefactor, constant;
 };
 
+// Of an ideal gas, or a harmonic adsorbate or solid. These functions always work in eV, angstrom, Da, K and 1/cm.
+struct Thermochemistry {
+  double zero_point_energy = 0, enthalpy = 0, entropy = 0, free_energy = 0;
+  int64_t symmetry_number = 0;
+};
+
+// `standard_state` is bar, atm, mol/l or harmonic. A symmetry number of 0 is found from the geometry.
+inline Thermochemistry thermochemistry(double energy, const Vector &masses, const Vector &x, const Vector &frequencies,
+                                       double temperature, const std::string &standard_state = "bar",
+                                       int64_t multiplicity = 1, int64_t symmetry_number = 0, double quasi_rrho = 0) {
+  if (x.size() != 3 * masses.size()) throw Error(CHEMGP_ERROR_INVALID_ARGUMENT, "x: needs three values for each mass");
+  Thermochemistry out;
+  check(chemgp_thermochemistry(energy, detail::length(masses), masses.data(), x.data(), detail::length(frequencies),
+                               frequencies.data(), standard_state.c_str(), multiplicity, symmetry_number, quasi_rrho, 1,
+                               &temperature, &out.zero_point_energy, &out.enthalpy, &out.entropy, &out.free_energy,
+                               &out.symmetry_number));
+  return out;
+}
+
+inline double eyring_rate(double free_energy_barrier, double temperature) {
+  double rate = 0;
+  check(chemgp_eyring_rate(free_energy_barrier, temperature, &rate));
+  return rate;
+}
+
+inline double wigner_factor(double imaginary_frequency, double temperature) {
+  double factor = 0;
+  check(chemgp_wigner_factor(imaginary_frequency, temperature, &factor));
+  return factor;
+}
+
+inline double eckart_factor(double imaginary_frequency, double barrier, double reverse_barrier, double temperature) {
+  double factor = 0;
+  check(chemgp_eckart_factor(imaginary_frequency, barrier, reverse_barrier, temperature, &factor));
+  return factor;
+}
+
+// Pairs of atoms, counted from 0.
+using Bonds = std::vector<std::array<int32_t, 2>>;
+
+// The atoms of a distance, an angle or a torsion, and its values.
+struct Coordinate {
+  std::vector<int32_t> atoms;
+  Vector values;
+};
+
 class Search : public detail::Named<chemgp_search, chemgp_search_free, chemgp_search_set_int, chemgp_search_set_real,
                                     chemgp_search_set_text, chemgp_search_get_int, chemgp_search_get_real,
                                     chemgp_search_get_text, chemgp_search_get_array, chemgp_search_save> {
@@ -212,13 +258,20 @@ public:
                    minimum.data(), displacement.data());
   }
   static Search band(const Model &model, const std::vector<Vector> &images) {
-    Vector joined;
-    int64_t n = 0;
-    for (const Vector &image : images) {
-      n = detail::common_length(images.front(), image);
-      joined.insert(joined.end(), image.begin(), image.end());
-    }
-    return made_by(chemgp_search_new_band, model.get(), detail::length(images), n, joined.data());
+    return of_images(chemgp_search_new_band, model, images);
+  }
+  // A reaction's whole job, from one guess for the saddle, or from the reactant, any images and the product.
+  static Search reaction(const Model &model, const std::vector<Vector> &images) {
+    return of_images(chemgp_search_new_reaction, model, images);
+  }
+  // `x` is the reactant, or with CHEMGP_GIVEN_GUESS a guess for the saddle.
+  static Search reaction_from_bonds(const Model &model, const Vector &x, const Bonds &forming, const Bonds &breaking,
+                                    int32_t given = CHEMGP_GIVEN_REACTANT) {
+    return of_bonds(chemgp_search_new_reaction_from_bonds, model, x, forming, breaking, given);
+  }
+  static Search saddle_from_bonds(const Model &model, const Vector &x, const Bonds &forming, const Bonds &breaking,
+                                  int32_t given = CHEMGP_GIVEN_REACTANT) {
+    return of_bonds(chemgp_search_new_saddle_from_bonds, model, x, forming, breaking, given);
   }
   static Search bayesian(const Model &model, const Vector &lower, const Vector &upper) {
     return made_by(chemgp_search_new_bayesian, model.get(), detail::common_length(lower, upper), lower.data(),
@@ -239,6 +292,21 @@ public:
   static Search scan(const Model &model, const Vector &x, const std::vector<int32_t> &atoms, const Vector &values) {
     return made_by(chemgp_search_new_scan, model.get(), detail::length(x), x.data(), detail::length(atoms),
                    atoms.data(), detail::length(values), values.data());
+  }
+  // The coordinates move together, or through every combination of their values.
+  static Search scan_several(const Model &model, const Vector &x, const std::vector<Coordinate> &coordinates,
+                             bool is_grid = false) {
+    std::vector<int32_t> atoms;
+    std::vector<int64_t> counts;
+    Vector values;
+    for (const Coordinate &own : coordinates) {
+      if (own.atoms.size() > 4) throw Error(CHEMGP_ERROR_INVALID_ARGUMENT, "atoms: a coordinate has at most four");
+      for (size_t k = 0; k < 4; ++k) atoms.push_back(k < own.atoms.size() ? own.atoms[k] : -1);
+      counts.push_back(detail::length(own.values));
+      values.insert(values.end(), own.values.begin(), own.values.end());
+    }
+    return made_by(chemgp_search_new_scan_several, model.get(), detail::length(x), x.data(), detail::length(counts),
+                   atoms.data(), counts.data(), values.data(), is_grid);
   }
   static Search process(const Model &model, const Vector &minimum, const Vector &displacement) {
     return made_by(chemgp_search_new_process, model.get(), detail::common_length(minimum, displacement),
@@ -339,14 +407,33 @@ private:
   Search() = default;
   int32_t stop_ = CHEMGP_RUNNING;
 
+  static Search of_images(decltype(&chemgp_search_new_band) make, const Model &model, const std::vector<Vector> &images) {
+    Vector joined;
+    int64_t n = 0;
+    for (const Vector &image : images) {
+      n = detail::common_length(images.front(), image);
+      joined.insert(joined.end(), image.begin(), image.end());
+    }
+    return made_by(make, model.get(), detail::length(images), n, joined.data());
+  }
+
+  static Search of_bonds(decltype(&chemgp_search_new_saddle_from_bonds) make, const Model &model, const Vector &x,
+                         const Bonds &forming, const Bonds &breaking, int32_t given) {
+    std::vector<int32_t> atoms;
+    for (const Bonds *bonds : {&forming, &breaking})
+      for (const auto &pair : *bonds) atoms.insert(atoms.end(), pair.begin(), pair.end());
+    return made_by(make, model.get(), detail::length(x), x.data(), given, detail::length(forming), atoms.data(),
+                   detail::length(breaking), atoms.data() + 2 * forming.size());
+  }
+
   template <class... Arguments> static Search made_by(Arguments... arguments) {
     Search search;
     search.open(arguments...);
     // A checkpoint may hold a search that has stopped.
-    const char *const reasons[] = {"converged",      "max_calls", "stalled",
-                                   "energy_ceiling", "no_saddle", "evaluations_failed"};
+    const char *const reasons[] = {"converged",          "max_calls",   "stalled", "energy_ceiling", "no_saddle",
+                                   "evaluations_failed", "wrong_order", "no_rate", "other_ends"};
     const std::string reason = search.get_text("stop");
-    for (int32_t k = 0; k < 6; ++k)
+    for (int32_t k = 0; k < 9; ++k)
       if (reason == reasons[k]) search.stop_ = CHEMGP_STOP_CONVERGED + k;
     return search;
   }

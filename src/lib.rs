@@ -19,6 +19,7 @@ mod options;
 mod prior;
 mod search;
 mod solver;
+mod thermo;
 mod units;
 
 pub use error::{Error, Result};
@@ -32,7 +33,10 @@ pub use options::value::Value;
 pub use search::handle::{Evaluation, Search};
 pub use search::proxy::Proxy;
 pub use search::rate::Rate;
+pub use search::start_reaction::Given;
 pub use search::tasks::task::Stop;
 pub use solver::iterative::stochastic::LogDeterminant;
+pub use thermo::kinetics::{eckart_factor, eyring_rate, wigner_factor};
+pub use thermo::partition::{Conditions, StandardState, Thermochemistry, thermochemistry};
 
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -12,7 +12,7 @@ SOURCE = Path(__file__).resolve().parent.parent / "src"
 LAYERS = (
     *("ffi", "search", "search/tasks", "search/steps", "search/recovery", "search/progress", "search/saved"),
     *("search/context", "search/rules", "model", "options", "solver", "prior"),
-    *("kernel", "features", "geometry", "format", "numerics", "units", "log", "error"),
+    *("kernel", "features", "thermo", "geometry", "format", "numerics", "units", "log", "error"),
 )
 PATH = re.compile(r"\b(crate|super)((?:::\w+)*)(?:::\{([^;]*?)\})?")
 

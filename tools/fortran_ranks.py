@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-TEMPLATES = ("handles", "models", "searches", "proxies", "chemgp")
+TEMPLATES = ("handles", "models", "searches", "proxies", "thermo", "chemgp")
 RANKS = (1, 2, 3)
 PROCEDURE = re.compile(
     r"^  (?:\w[^\n]* )?(?:subroutine|function) (\w+)\(.*?^  end (?:subroutine|function)\n", re.M | re.S

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 import sys
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,7 +73,8 @@ def python_source(constants: dict[str, int], functions: list[Function]) -> str:
     lines += [f"{name} = {value}" for name, value in constants.items()]
     lines += ["", "# fmt: off", "FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {"]
     for function in functions:
-        arguments = ", ".join(map(ctype, function.parameters))
+        listed = ", ".join(map(ctype, function.parameters))
+        arguments = ("\n" + 12 * " ").join(textwrap.wrap(listed, 98))
         lines += [f'    "{function.name}":', f"        ({returned[function.returns]}, [{arguments}]),"]
     return "\n".join([*lines, "}", ""])
 
@@ -96,7 +98,8 @@ def fortran_source(constants: dict[str, int], functions: list[Function]) -> str:
     lines += ["", "  interface"]
     for function in functions:
         kind = "subroutine" if function.returns == "void" else "function"
-        names = ", ".join(parameter.name for parameter in function.parameters)
+        listed = ", ".join(parameter.name for parameter in function.parameters)
+        names = " &\n        ".join(textwrap.wrap(listed, 80))
         lines += [f"    {kind} {function.name}({names}) &", f"        bind(c, name='{function.name}')", "      import"]
         if kind == "function":
             lines.append(f"      {FORTRAN.get(function.returns, 'type(c_ptr)')} :: {function.name}")

@@ -19,6 +19,7 @@ from .errors import (
 from .model import Model, Prediction
 from .proxy import Proxy
 from .search import Rate, Search
+from .thermo import Thermochemistry, eckart_factor, eyring_rate, thermochemistry, wigner_factor
 
 __version__ = version()
 __all__ = [
@@ -38,6 +39,11 @@ __all__ = [
     "Proxy",
     "Rate",
     "Search",
+    "Thermochemistry",
     "UnknownNameError",
     "WrongStateError",
+    "eckart_factor",
+    "eyring_rate",
+    "thermochemistry",
+    "wigner_factor",
 ]

@@ -2,6 +2,8 @@
 
 from ctypes import c_char_p, c_double, c_int32, c_int64, c_void_p
 
+CHEMGP_GIVEN_REACTANT = 0
+CHEMGP_GIVEN_GUESS = 1
 CHEMGP_RUNNING = 0
 CHEMGP_STOP_CONVERGED = 1
 CHEMGP_STOP_MAX_CALLS = 2
@@ -9,6 +11,9 @@ CHEMGP_STOP_STALLED = 3
 CHEMGP_STOP_ENERGY_CEILING = 4
 CHEMGP_STOP_NO_SADDLE = 5
 CHEMGP_STOP_EVALUATIONS_FAILED = 6
+CHEMGP_STOP_WRONG_ORDER = 7
+CHEMGP_STOP_NO_RATE = 8
+CHEMGP_STOP_OTHER_ENDS = 9
 CHEMGP_SUCCESS = 0
 CHEMGP_ERROR_NULL_POINTER = -1
 CHEMGP_ERROR_INVALID_ARGUMENT = -2
@@ -135,6 +140,12 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
         (c_int32, [c_void_p, c_int64, c_void_p, c_double, c_void_p]),
     "chemgp_proxy_get_model":
         (c_int32, [c_void_p, c_void_p]),
+    "chemgp_search_new_reaction":
+        (c_int32, [c_void_p, c_int64, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_new_reaction_from_bonds":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_int32, c_int64, c_void_p, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_new_saddle_from_bonds":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_int32, c_int64, c_void_p, c_int64, c_void_p, c_void_p]),
     "chemgp_search_new_minimum":
         (c_int32, [c_void_p, c_int64, c_void_p, c_void_p]),
     "chemgp_search_new_saddle":
@@ -219,10 +230,21 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
         (c_int32, [c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_void_p]),
     "chemgp_search_new_scan":
         (c_int32, [c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_void_p]),
+    "chemgp_search_new_scan_several":
+        (c_int32, [c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_void_p, c_void_p, c_int32, c_void_p]),
     "chemgp_search_new_process":
         (c_int32, [c_void_p, c_int64, c_void_p, c_void_p, c_void_p]),
     "chemgp_search_new_exploration":
         (c_int32, [c_void_p, c_int64, c_void_p, c_int64, c_void_p, c_void_p]),
     "chemgp_search_get_rate":
         (c_int32, [c_void_p, c_void_p, c_double, c_void_p, c_void_p]),
+    "chemgp_thermochemistry":
+        (c_int32, [c_double, c_int64, c_void_p, c_void_p, c_int64, c_void_p, c_char_p, c_int64, c_int64, c_double,
+            c_int64, c_void_p, c_void_p, c_void_p, c_void_p, c_void_p, c_void_p]),
+    "chemgp_eyring_rate":
+        (c_int32, [c_double, c_double, c_void_p]),
+    "chemgp_wigner_factor":
+        (c_int32, [c_double, c_double, c_void_p]),
+    "chemgp_eckart_factor":
+        (c_int32, [c_double, c_double, c_double, c_double, c_void_p]),
 }

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from ctypes import byref, c_double, c_int32, c_int64
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._declarations import CHEMGP_RUNNING
+from ._declarations import CHEMGP_GIVEN_GUESS, CHEMGP_GIVEN_REACTANT, CHEMGP_RUNNING
 from ._handle import POTENTIAL_CALLBACK, Callback, Option, Saveable
 from ._library import Array, reals, rows
-from .errors import EvaluationFailed, InvalidArgumentError
+from .errors import EvaluationFailed, InvalidArgumentError, WrongStateError
 from .model import Model
 
 
@@ -23,13 +23,27 @@ class Rate(NamedTuple):
     constant: float
 
 
-def _indices(atoms: ArrayLike | None) -> tuple[int, Any]:
+def _indices(atoms: ArrayLike | None, argument: str = "atoms") -> tuple[int, Any]:
     if atoms is None:
         return 0, None
     given = np.ravel(atoms)
     if given.size and (given.dtype.kind not in "iu" or np.abs(given).max() >= 2**31):
-        raise InvalidArgumentError("atoms: must be whole numbers that count atoms from 0")
+        raise InvalidArgumentError(f"{argument}: must be whole numbers that count atoms from 0")
     return given.size, np.ascontiguousarray(given, dtype=np.int32)
+
+
+def _change(given: str, forming: ArrayLike, breaking: ArrayLike) -> list[Any]:
+    codes = {"reactant": CHEMGP_GIVEN_REACTANT, "guess": CHEMGP_GIVEN_GUESS}
+    if given not in codes:
+        raise InvalidArgumentError(f"given: must be 'reactant' or 'guess', not {given!r}")
+    arguments = [codes[given]]
+    for name, pairs in ("forming", forming), ("breaking", breaking):
+        listed = np.array(pairs, dtype=object)
+        if listed.size and listed.shape[-1:] != (2,) or any(map(np.ndim, listed.ravel())):
+            raise InvalidArgumentError(f"{name}: must be pairs of atoms, such as [(0, 4)]")
+        count, atoms = _indices(pairs, name)
+        arguments += [count // 2, atoms]
+    return arguments
 
 
 class Search(Saveable):
@@ -98,6 +112,63 @@ class Search(Saveable):
         """A relaxed scan of the distance, angle or torsion of two, three or four atoms. Angles are in degrees."""
         x, values = reals("x", x), reals("values", values)
         return cls._start("scan", model, options, x.size, x, *_indices(atoms), values.size, values)
+
+    @classmethod
+    def scan_several(
+        cls,
+        model: Model,
+        x: ArrayLike,
+        atoms: Sequence[ArrayLike],
+        values: Sequence[ArrayLike],
+        grid: bool = False,
+        **options: Option,
+    ) -> Search:
+        """A scan of several coordinates, with the atoms and the values of each: together, or over every combination."""
+        x, lists = reals("x", x), [reals("values", each).ravel() for each in values]
+        if len(lists) != len(atoms) or not lists:
+            raise InvalidArgumentError("values: must have one list for each coordinate")
+        padded = np.full((len(atoms), 4), -1, dtype=np.int32)
+        for row, (count, own) in zip(padded, map(_indices, atoms), strict=True):
+            if not 2 <= count <= 4 or own.min() < 0:
+                raise InvalidArgumentError("atoms: each coordinate has two, three or four, counted from 0")
+            row[:count] = own
+        counts = np.array([each.size for each in lists], dtype=np.int64)
+        coordinates = len(lists), padded, counts, np.concatenate(lists), int(grid)
+        return cls._start("scan_several", model, options, x.size, x, *coordinates)
+
+    @classmethod
+    def reaction(cls, model: Model, images: ArrayLike, /, **options: Option) -> Search:
+        """A reaction's whole job, from a guess for the saddle, or from rows that go from reactant to product."""
+        images = rows("images", images, model.dimension)
+        return cls._start("reaction", model, options, *images.shape, images)
+
+    @classmethod
+    def reaction_from_bonds(
+        cls,
+        model: Model,
+        x: ArrayLike,
+        forming: ArrayLike = (),
+        breaking: ArrayLike = (),
+        given: str = "reactant",
+        **options: Option,
+    ) -> Search:
+        """The same from the pairs of atoms whose bonds form and break. `x` is the "reactant" or a "guess"."""
+        x = reals("x", x)
+        return cls._start("reaction_from_bonds", model, options, x.size, x, *_change(given, forming, breaking))
+
+    @classmethod
+    def saddle_from_bonds(
+        cls,
+        model: Model,
+        x: ArrayLike,
+        forming: ArrayLike = (),
+        breaking: ArrayLike = (),
+        given: str = "reactant",
+        **options: Option,
+    ) -> Search:
+        """As `reaction_from_bonds`, but it ends at the saddle."""
+        x = reals("x", x)
+        return cls._start("saddle_from_bonds", model, options, x.size, x, *_change(given, forming, breaking))
 
     @classmethod
     def process(cls, model: Model, minimum: ArrayLike, displacement: ArrayLike, **options: Option) -> Search:
@@ -200,6 +271,14 @@ class Search(Saveable):
             else:
                 self.tell(energy, gradient)
         return self.stop
+
+    def has(self, name: str) -> bool:
+        """Whether `get` has this result yet."""
+        try:
+            self.get(name)
+        except WrongStateError:
+            return False
+        return True
 
     def model(self) -> Model:
         """A copy of the model with every observation so far, from which another search can start."""

@@ -28,6 +28,12 @@ pub const CHEMGP_STOP_ENERGY_CEILING: i32 = 4;
 pub const CHEMGP_STOP_NO_SADDLE: i32 = 5;
 /// Evaluations kept failing.
 pub const CHEMGP_STOP_EVALUATIONS_FAILED: i32 = 6;
+/// A reaction's saddle has another number of imaginary frequencies than one.
+pub const CHEMGP_STOP_WRONG_ORDER: i32 = 7;
+/// An end of a reaction keeps an imaginary frequency.
+pub const CHEMGP_STOP_NO_RATE: i32 = 8;
+/// A reaction's steps do not join the ends that were given.
+pub const CHEMGP_STOP_OTHER_ENDS: i32 = 9;
 
 fn stop_code(stop: Option<Stop>) -> i32 {
     match stop {
@@ -38,6 +44,9 @@ fn stop_code(stop: Option<Stop>) -> i32 {
         Some(Stop::EnergyCeiling) => CHEMGP_STOP_ENERGY_CEILING,
         Some(Stop::NoSaddle) => CHEMGP_STOP_NO_SADDLE,
         Some(Stop::EvaluationsFailed) => CHEMGP_STOP_EVALUATIONS_FAILED,
+        Some(Stop::WrongOrder) => CHEMGP_STOP_WRONG_ORDER,
+        Some(Stop::NoRate) => CHEMGP_STOP_NO_RATE,
+        Some(Stop::OtherEnds) => CHEMGP_STOP_OTHER_ENDS,
     }
 }
 

@@ -47,7 +47,8 @@ pub extern "C" fn chemgp_search_hold_to_plane(search: *mut chemgp_search, atom: 
 }
 
 /// Sets an array.
-/// @param name `masses`, in Da: one per atom, or per plain coordinate.
+/// @param name `masses`, in Da: one per atom, or per plain coordinate. For a reaction also `vibrating`: one per
+/// atom, and non-zero for those that vibrate.
 /// @param length the length of `values`.
 /// @param values [length] values.
 #[unsafe(no_mangle)]

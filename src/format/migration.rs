@@ -34,7 +34,14 @@ pub fn search(v2::Search { search, flaws, constraints, masses, guide }: v2::Sear
         requests: state.requests,
         asked: state.asked.into_iter().map(|request| (request != v1::ANSWERED).then_some(request)).collect(),
         frame: state.frame,
-        stop: state.stop,
+        stop: state.stop.map(|stop| match stop {
+            v1::Stop::Converged => Stop::Converged,
+            v1::Stop::MaxCalls => Stop::MaxCalls,
+            v1::Stop::Stalled => Stop::Stalled,
+            v1::Stop::EnergyCeiling => Stop::EnergyCeiling,
+            v1::Stop::NoSaddle => Stop::NoSaddle,
+            v1::Stop::EvaluationsFailed => Stop::EvaluationsFailed,
+        }),
         failures: state.failures,
         history: state.history,
         trained_at: state.trained_at,
@@ -97,6 +104,7 @@ fn vibrations(fields: &Fields) -> Result<Vibrations> {
     Ok(Vibrations {
         x: fields.get("x")?,
         atoms: fields.get("atoms")?,
+        are_molecules_apart: false,
         evidence: fields.get::<Option<usize>>("centre")?.map(|centre| Evidence { centre, probes: Vec::new() }),
         stage: match matrix.is_empty() {
             true => VibrationsStage::Probing,
@@ -129,6 +137,7 @@ impl Migration {
             "Vibrations" => Task::Vibrations(vibrations(fields)?),
             "Scan" => Task::Scan(Scan {
                 start: fields.get("start")?,
+                coordinates: 1,
                 values: fields.get("values")?,
                 points: fields.get("points")?,
                 top: fields.get("top")?,

@@ -12,6 +12,11 @@ macro_rules! records {
     };
 }
 
+/// A geometry, its energy, that one's deviation, and the gradient.
+pub type Image = (Vec<f64>, f64, f64, Vec<f64>);
+/// Two atoms, and the lattice vectors by which the second is moved.
+pub type Bond = ([usize; 2], [i64; 3]);
+
 records! {
     /// A model that knows no stationary point is still saved as version 1.
     pub struct Model<'a> {
@@ -40,7 +45,7 @@ records! {
         pub asked: Vec<Option<usize>>,
         /// Added to a geometry before the host sees it.
         pub frame: Vec<f64>,
-        pub stop: Option<v1::Stop>,
+        pub stop: Option<Stop>,
         pub failures: usize,
         /// The observation of each successful call.
         pub history: Vec<usize>,
@@ -52,6 +57,19 @@ records! {
         /// In Da; empty for those of the elements.
         pub masses: Vec<f64>,
         pub guide: Option<Guide<'a>>,
+    }
+
+    #[derive(Clone, Copy, PartialEq)]
+    pub enum Stop {
+        Converged,
+        MaxCalls,
+        Stalled,
+        EnergyCeiling,
+        NoSaddle,
+        EvaluationsFailed,
+        WrongOrder,
+        NoRate,
+        OtherEnds,
     }
 
     #[derive(Default)]
@@ -99,6 +117,8 @@ records! {
         Scan(Scan),
         /// A single process too.
         Exploration(Exploration),
+        /// A saddle search that bonds steer too.
+        Reaction(Reaction),
     }
 
     pub struct TrustRadius {
@@ -232,8 +252,7 @@ records! {
 
     pub struct Side {
         pub start: Vec<f64>,
-        /// Each a geometry, its energy, that one's deviation, and the gradient.
-        pub images: Vec<(Vec<f64>, f64, f64, Vec<f64>)>,
+        pub images: Vec<Image>,
         pub calls: Vec<usize>,
         pub descent: Option<Descent>,
     }
@@ -242,6 +261,7 @@ records! {
         pub x: Vec<f64>,
         /// Empty for all.
         pub atoms: Vec<usize>,
+        pub are_molecules_apart: bool,
         pub evidence: Option<Evidence>,
         pub stage: VibrationsStage,
     }
@@ -263,7 +283,9 @@ records! {
 
     pub struct Scan {
         pub start: Vec<f64>,
-        /// In Å or radians.
+        /// How many of the first constraints are scanned.
+        pub coordinates: usize,
+        /// In Å or radians, point by point.
         pub values: Vec<f64>,
         pub points: Vec<usize>,
         pub top: usize,
@@ -310,5 +332,81 @@ records! {
         pub mode: Vec<f64>,
         pub ends: Vec<usize>,
         pub prefactors: Vec<f64>,
+    }
+
+    pub struct Reaction {
+        pub start: ReactionStart,
+        pub images: Vec<Vec<f64>>,
+        pub forming: Vec<Bond>,
+        pub breaking: Vec<Bond>,
+        /// Whether it goes on from the saddle.
+        pub is_whole: bool,
+        /// Those that vibrate; empty for all.
+        pub atoms: Vec<usize>,
+        /// The given ends that are relaxed.
+        pub given: Vec<usize>,
+        pub steps: Vec<ReactionStep>,
+        pub band: Option<Band>,
+        pub bands: usize,
+        pub is_cut_short: bool,
+        pub part: Option<ReactionPart>,
+        pub parts: usize,
+    }
+
+    #[derive(Clone, Copy, PartialEq)]
+    pub enum ReactionStart {
+        Guess,
+        Ends,
+        /// With the bonds that change.
+        Reactant,
+    }
+
+    pub struct ReactionPart {
+        pub stage: ReactionStage,
+        pub task: Box<Task>,
+        /// Empty once it has begun.
+        pub anchors: Vec<Vec<f64>>,
+        pub is_done: bool,
+    }
+
+    /// Side 0 is the reactant's.
+    #[derive(Clone, Copy, PartialEq)]
+    pub enum ReactionStage {
+        /// Relaxing a given end.
+        Given { side: usize },
+        /// For a step that will come at this place.
+        Band { step: usize },
+        Saddle { step: usize },
+        Modes { step: usize },
+        Path { step: usize },
+        /// Relaxing an end of a path further.
+        Lower { step: usize, side: usize },
+        EndModes { step: usize, side: usize },
+        /// Relaxing the molecules of an end far from each other.
+        Separate { step: usize, side: usize },
+        SeparatedModes { step: usize, side: usize },
+    }
+
+    pub struct ReactionStep {
+        pub guess: Vec<f64>,
+        pub mode: Vec<f64>,
+        pub saddle: Option<usize>,
+        pub curvature: f64,
+        pub left_guess: bool,
+        pub modes: Option<Vibrations>,
+        pub retries: usize,
+        pub path: Vec<Image>,
+        pub top: usize,
+        pub ends: Vec<ReactionEnd>,
+    }
+
+    pub struct ReactionEnd {
+        pub at: usize,
+        pub is_apart: bool,
+        pub modes: Option<Vibrations>,
+        pub retries: usize,
+        pub separations: usize,
+        pub separated: Option<usize>,
+        pub separated_modes: Option<Vibrations>,
     }
 }

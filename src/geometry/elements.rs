@@ -1,5 +1,8 @@
 //! Covalent radii and masses.
 
+use crate::error::{Result, check_vector, invalid};
+use std::ops::RangeInclusive;
+
 pub const HEAVIEST_ELEMENT: i32 = 118;
 
 /// In Å, from Cordero et al., Dalton Trans. 2008, 2832; past curium, which ends that table, 1.7.
@@ -29,6 +32,18 @@ const MASSES: [f64; HEAVIEST_ELEMENT as usize] = [
 
 pub fn mass(atomic_number: i32) -> f64 {
     MASSES[atomic_number as usize - 1]
+}
+
+/// In Da.
+const POSSIBLE_MASSES: RangeInclusive<f64> = 1e-3..=1e9;
+
+pub fn check_masses(argument: &str, values: &[f64], count: usize) -> Result<()> {
+    check_vector(argument, values, count)?;
+    let (least, most) = POSSIBLE_MASSES.into_inner();
+    match values.iter().position(|mass| !POSSIBLE_MASSES.contains(mass)) {
+        Some(i) => Err(invalid(argument, format!("mass {i} must be from {least:e} to {most:e} Da"))),
+        None => Ok(()),
+    }
 }
 
 pub fn covalent_radius(atomic_number: i32) -> f64 {

@@ -1,6 +1,8 @@
 //! Atoms, the cell, neighbours, and the space that a search moves in.
 
 pub mod bend;
+pub mod bonds;
+pub mod building;
 pub mod cell;
 pub mod constraint;
 pub mod contacts;

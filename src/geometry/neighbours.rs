@@ -26,6 +26,19 @@ pub struct Link {
 }
 
 impl Link {
+    pub fn atoms(&self) -> [usize; 2] {
+        [self.first as usize, self.second as usize]
+    }
+
+    /// Adds `pull` to the second atom's part of a vector over all coordinates, and takes it from the first's.
+    pub fn add_pull(&self, pull: Vec3, whole: &mut [f64]) {
+        let [first, second] = self.atoms();
+        for axis in 0..3 {
+            whole[3 * first + axis] -= pull[axis];
+            whole[3 * second + axis] += pull[axis];
+        }
+    }
+
     /// From the first atom to the second.
     pub fn separation(&self, system: &System, x: &[f64]) -> Vec3 {
         position(x, self.second as usize) + system.cell.translation(self.image.map(|n| n as f64).into())

@@ -5,6 +5,7 @@
 
 use super::cell::{Vec3, position};
 use super::system::{FIXED, System};
+use crate::error::Result;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::vector::{add_scaled, argmax, dot, extend_basis};
 use faer::Mat;
@@ -44,6 +45,20 @@ pub fn rigid_motions_by_inertia(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
         extend_basis(&mut basis, times_vector(allowed.as_ref(), axes.col_as_slice(k)), NEARLY_LINEAR);
     }
     basis
+}
+
+pub fn centre_of_mass(masses: &[f64], x: &[f64]) -> Vec3 {
+    masses.iter().enumerate().map(|(atom, mass)| position(x, atom) * *mass).sum::<Vec3>() / masses.iter().sum::<f64>()
+}
+
+/// The three moments of inertia, rising.
+pub fn principal_moments(masses: &[f64], x: &[f64]) -> Result<Vec<f64>> {
+    let centre = centre_of_mass(masses, x);
+    let inertia = Mat::from_fn(3, 3, |i, j| {
+        let part = |arm: Vec3| f64::from(i == j) * arm.norm_squared() - arm[i] * arm[j];
+        masses.iter().enumerate().map(|(atom, mass)| mass * part(position(x, atom) - centre)).sum()
+    });
+    Ok(symmetric_eigen(inertia.as_ref())?.0)
 }
 
 /// How far the free coordinates move, per Å or radian of each allowed motion.

@@ -3,6 +3,8 @@
 use super::table::{Choices, Options, Spec, choice, choices, flag, int, real};
 use super::value::Value;
 use crate::geometry::norm::Norm;
+use crate::thermo::constants::TEMPERATURES;
+use crate::thermo::partition::{Conditions, StandardState};
 use crate::units::{Dimension, Units};
 
 pub const MOST_IMAGES: usize = 1000;
@@ -18,7 +20,16 @@ pub(super) const NORMS: Choices<Norm> = choices![
 const IS_DIMER: Choices<bool> = choices!["mode_following" => false, "dimer" => true];
 const IS_ALL_IMAGES: Choices<bool> = choices!["one" => false, "all" => true];
 const IS_LOWER_BOUND: Choices<bool> = choices!["uncertainty" => false, "lcb" => true];
+pub const STANDARD_STATES: Choices<StandardState> = choices![
+    "bar" => StandardState::Bar,
+    "atm" => StandardState::Atmosphere,
+    "mol/l" => StandardState::MolePerLitre,
+    "harmonic" => StandardState::Harmonic,
+];
 
+/// These only say how results are read, so a search that has stopped stays so.
+pub const OF_RESULTS: &[&str] =
+    &["step", "temperature", "standard_state", "multiplicity", "symmetry_number", "quasi_rrho"];
 /// Every search heeds these, and one that walks on its own surrogate the next too. A task lists its others.
 pub const COMMON: &[&str] = &["norm", "max_calls", "max_failures", "probe_step"];
 pub const OF_WALKS: &[&str] = &["tolerance", "max_step", "same_distance", "train_every", "check_consistency"];
@@ -50,6 +61,13 @@ pub const SPECS: &[Spec] = &[
     real("push_size", 0.25, 1e-3, 10.0, Dimension::Length),
     real("push_radius", 3.3, 0.0, 20.0, Dimension::Length),
     int("push_seed", 0, 0, i64::MAX),
+    int("max_steps", 4, 1, 100),
+    int("step", 0, 0, 100),
+    real("temperature", 298.15, TEMPERATURES[0], TEMPERATURES[1], Dimension::None),
+    choice("standard_state", STANDARD_STATES.names),
+    int("multiplicity", 1, 1, 1000),
+    int("symmetry_number", 0, 0, 1000),
+    real("quasi_rrho", 0.0, 0.0, 1e4, Dimension::None),
 ];
 
 #[derive(Clone, Debug)]
@@ -83,6 +101,10 @@ pub struct SearchSettings {
     pub push_size: f64,
     pub push_radius: f64,
     pub push_seed: u64,
+    pub max_steps: usize,
+    /// From 1; 0 for the whole reaction.
+    pub step: usize,
+    pub conditions: Conditions,
 }
 
 impl SearchSettings {
@@ -122,6 +144,15 @@ impl SearchSettings {
             push_size: real("push_size"),
             push_radius: real("push_radius"),
             push_seed: options.count("push_seed") as u64,
+            max_steps: options.count("max_steps"),
+            step: options.count("step"),
+            conditions: Conditions {
+                temperature: real("temperature"),
+                standard_state: options.choice("standard_state", STANDARD_STATES),
+                multiplicity: options.count("multiplicity"),
+                symmetry_number: options.count("symmetry_number"),
+                quasi_rrho: real("quasi_rrho"),
+            },
         }
     }
 

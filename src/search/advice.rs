@@ -36,7 +36,9 @@ impl State {
     pub fn advice(&self) -> String {
         match self.stop {
             None => String::new(),
-            Some(Stop::Converged) => self.task.warning(self.context()).unwrap_or_default(),
+            Some(Stop::Converged | Stop::WrongOrder | Stop::NoRate | Stop::OtherEnds) => {
+                self.task.warning(self.context()).unwrap_or_default()
+            }
             Some(Stop::MaxCalls) => "the calls are spent; raise max_calls to go on from here".into(),
             Some(Stop::EvaluationsFailed) if self.failures == 0 => {
                 "energies keep contradicting their neighbours; tighten the host's SCF, or look for a change of state"

@@ -6,7 +6,7 @@ use super::guide::low_fidelity::LowFidelity;
 use super::handle::Search;
 use super::progress::Watch;
 use super::saved::Saved;
-use super::setting_up::{MOST_CONSTRAINTS, check_masses};
+use super::setting_up::MOST_CONSTRAINTS;
 use super::state::{Request, State, default_masses};
 use super::surrogate::Surrogate;
 use super::tasks::list;
@@ -15,6 +15,7 @@ use crate::error::{Result, check_finite};
 use crate::format::envelope::{self, Kind, blame, require};
 use crate::format::{file, migration, v1, v2, v3};
 use crate::geometry::constraint::{Constraint, checked_atoms};
+use crate::geometry::elements::check_masses;
 use crate::kernel::external::Roughness;
 use crate::log::Log;
 use crate::model::handle::Model;
@@ -27,13 +28,16 @@ use std::path::Path;
 const LARGEST_ROUGHNESS: f64 = 1e100;
 const SHORTEST_EGG_BOX: f64 = 1e-6;
 
-const STOPS: [(Stop, v1::Stop); 6] = [
-    (Stop::Converged, v1::Stop::Converged),
-    (Stop::MaxCalls, v1::Stop::MaxCalls),
-    (Stop::Stalled, v1::Stop::Stalled),
-    (Stop::EnergyCeiling, v1::Stop::EnergyCeiling),
-    (Stop::NoSaddle, v1::Stop::NoSaddle),
-    (Stop::EvaluationsFailed, v1::Stop::EvaluationsFailed),
+const STOPS: [(Stop, v3::Stop); 9] = [
+    (Stop::Converged, v3::Stop::Converged),
+    (Stop::MaxCalls, v3::Stop::MaxCalls),
+    (Stop::Stalled, v3::Stop::Stalled),
+    (Stop::EnergyCeiling, v3::Stop::EnergyCeiling),
+    (Stop::NoSaddle, v3::Stop::NoSaddle),
+    (Stop::EvaluationsFailed, v3::Stop::EvaluationsFailed),
+    (Stop::WrongOrder, v3::Stop::WrongOrder),
+    (Stop::NoRate, v3::Stop::NoRate),
+    (Stop::OtherEnds, v3::Stop::OtherEnds),
 ];
 
 impl Search {
@@ -158,7 +162,7 @@ fn restore(record: v3::Search) -> Result<State> {
     let masses = if masses.is_empty() {
         of_elements
     } else {
-        check_masses(masses, of_elements.len()).map(|()| masses.clone())?
+        check_masses("masses", masses, of_elements.len()).map(|()| masses.clone())?
     };
     restore_flaws(&mut surrogate, record.flaws)?;
     restore_working_set(&mut surrogate, record.working_set)?;

@@ -9,7 +9,7 @@ use super::tasks::minimum::Minimum;
 use super::tasks::path::plan::Path;
 use super::tasks::process::plan::Exploration;
 use super::tasks::saddle::Saddle;
-use super::tasks::scan::{MOST_VALUES, Scan};
+use super::tasks::scan::{MOST_COORDINATES, MOST_VALUES, Scan};
 use super::tasks::task::Task;
 use super::tasks::vibrations::Vibrations;
 use crate::error::{Result, check_vector, invalid};
@@ -61,18 +61,7 @@ impl Search {
     /// A climbing-image band through geometries that lie one after another. Two are its ends, between which
     /// the option `images` are interpolated.
     pub fn band(model: &Model, images: &[f64]) -> Result<Self> {
-        model.require_searchable()?;
-        let (size, system) = (model.dimension(), model.system());
-        if !images.len().is_multiple_of(size) || !(2..=MOST_IMAGES).contains(&(images.len() / size)) {
-            return Err(invalid("images", format!("must hold from 2 to {MOST_IMAGES} geometries of {size} values")));
-        }
-        check_vector("images", images, images.len())?;
-        let mut placed = vec![model.place(&images[..size])?];
-        for image in images.chunks(size).skip(1) {
-            let mut image = scaled(image, model.units().length);
-            system.unwrap(&mut image, &placed[placed.len() - 1]);
-            placed.push(image);
-        }
+        let (placed, size, system) = (placed_images(model, images, 2)?, model.dimension(), model.system());
         let first = placed[0].clone();
         let mut search = Self::start(model, Band::new(system, placed)?, &images[..size], first)?;
         search.set("tolerance", BAND_TOLERANCE / model.units().force())?;
@@ -121,23 +110,46 @@ impl Search {
 
     /// A relaxed scan of the distance, angle or torsion of two, three or four atoms. Angles are in degrees.
     pub fn scan(model: &Model, x: &[f64], atoms: &[usize], values: &[f64]) -> Result<Self> {
+        Self::scan_several(model, x, &[(atoms, values)], false)
+    }
+
+    /// A relaxed scan of several coordinates, each given by its atoms and its values. They move together through lists of
+    /// one length, or over the grid of all combinations, along which the last moves fastest, to and fro.
+    pub fn scan_several(model: &Model, x: &[f64], coordinates: &[(&[usize], &[f64])], is_grid: bool) -> Result<Self> {
         model.require_searchable()?;
-        if !(1..=MOST_VALUES).contains(&values.len()) {
+        if !(1..=MOST_COORDINATES).contains(&coordinates.len()) {
+            return Err(invalid("coordinates", format!("must be from 1 to {MOST_COORDINATES} in number")));
+        }
+        let counts = || coordinates.iter().map(|(_, values)| values.len());
+        let points = if is_grid { counts().fold(1, usize::saturating_mul) } else { coordinates[0].1.len() };
+        if !(1..=MOST_VALUES).contains(&points) {
             return Err(invalid("values", format!("must be from 1 to {MOST_VALUES} in number")));
         }
-        let start = model.place(x)?;
-        check_separation(model.system(), &start)?;
-        let bent = Constraint::unstraightened(model.system(), atoms, start.clone());
-        let coordinate = Constraint::internal(model.system(), atoms, &bent)?;
-        let values = scaled(values, if coordinate.is_angular() { 1.0_f64.to_radians() } else { model.units().length });
-        let is_straight = |value: f64| atoms.len() == 3 && (0.99 * PI..=PI).contains(&value);
-        values
-            .iter()
-            .filter(|&&value| !is_straight(value))
-            .try_for_each(|&value| coordinate.check_value("values", value))?;
+        if !is_grid && counts().any(|count| count != points) {
+            return Err(invalid("values", "coordinates that move together must have as many values each"));
+        }
+        let (system, start) = (model.system(), model.place(x)?);
+        check_separation(system, &start)?;
+        let bent = coordinates.iter().fold(start.clone(), |x, (atoms, _)| Constraint::unstraightened(system, atoms, x));
+        let (mut constraints, mut lists) = (Vec::new(), Vec::new());
+        for &(atoms, values) in coordinates {
+            let coordinate = Constraint::internal(system, atoms, &bent)?;
+            let values =
+                scaled(values, if coordinate.is_angular() { 1.0_f64.to_radians() } else { model.units().length });
+            let is_straight = |value: f64| atoms.len() == 3 && (0.99 * PI..=PI).contains(&value);
+            for &value in values.iter().filter(|&&value| !is_straight(value)) {
+                coordinate.check_value("values", value)?;
+            }
+            constraints.push(coordinate);
+            lists.push(values);
+        }
         let given = sum(x, 1.0 / model.units().length, &difference(&bent, &start));
-        let mut search = Self::start(model, Scan::new(bent.clone(), values), &given, bent)?;
-        search.state.constrain(vec![coordinate]).map(|()| search)
+        let mut search = Self::start(model, Scan::new(bent.clone(), &lists, is_grid), &given, bent)?;
+        // A scan refuses a list that lacks some of its coordinates, so another task stands in while they are added.
+        let scan = std::mem::replace(&mut search.state.task, Box::new(Minimum::new(start)));
+        constraints.into_iter().try_for_each(|coordinate| search.state.constrain(vec![coordinate]))?;
+        search.state.task = scan;
+        Ok(search)
     }
 
     /// The saddle that a push from a minimum leads to, with both its minima and perhaps its prefactors.
@@ -165,7 +177,7 @@ impl Search {
     }
 
     /// `given` is a geometry of the host's, and `placed` the same in the model's images of the atoms.
-    fn start(model: &Model, task: impl Task + 'static, given: &[f64], placed: Vec<f64>) -> Result<Self> {
+    pub(super) fn start(model: &Model, task: impl Task + 'static, given: &[f64], placed: Vec<f64>) -> Result<Self> {
         check_separation(model.system(), &placed)?;
         task.check_model(model)?;
         let frame = difference(&scaled(given, model.units().length), &placed);
@@ -179,6 +191,23 @@ impl Search {
         let state = State::new(Surrogate::new(all), Options::new(SPECS), Box::new(task), frame);
         Ok(Self { state, log: model.log.clone() })
     }
+}
+
+/// Geometries that lie one after another, each in the images of the atoms that are nearest to the last.
+pub(super) fn placed_images(model: &Model, images: &[f64], fewest: usize) -> Result<Vec<Vec<f64>>> {
+    model.require_searchable()?;
+    let size = model.dimension();
+    if !images.len().is_multiple_of(size) || !(fewest..=MOST_IMAGES).contains(&(images.len() / size)) {
+        return Err(invalid("images", format!("must hold from {fewest} to {MOST_IMAGES} geometries of {size} values")));
+    }
+    check_vector("images", images, images.len())?;
+    let mut placed = vec![model.place(&images[..size])?];
+    for image in images.chunks(size).skip(1) {
+        let mut image = scaled(image, model.units().length);
+        model.system().unwrap(&mut image, &placed[placed.len() - 1]);
+        placed.push(image);
+    }
+    Ok(placed)
 }
 
 /// The host's choice of atoms, or none if it has made none.

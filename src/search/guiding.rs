@@ -5,11 +5,12 @@
 
 use super::context::{Context, Guided};
 use super::guide::belief::Guide;
+use super::guide::low_fidelity::LowFidelity;
 use super::progress::Watch;
 use super::recovery::{Failure, Remedy, Subject, first_remedy};
 use super::state::State;
 use super::steps::spectrum::Spectrum;
-use super::tasks::task::{Plan, Stop, Task};
+use super::tasks::task::{Beginning, Plan, Stop, Task};
 use crate::error::{Error, Result};
 use crate::numerics::vector::{difference, norm};
 use crate::search::rules::RULES;
@@ -18,29 +19,48 @@ use crate::search::rules::RULES;
 pub const FAILURES_OF_A_WARM_START: usize = 2;
 
 impl State {
-    /// Runs the task on the guide alone. If that converges, the task gives way to one that starts from there.
-    pub fn pre_optimise(&mut self) -> Result<()> {
+    /// Prepares for a task that has not begun, or for the next part of one. If the guide alone brings that to an end, it
+    /// starts from there.
+    pub fn prepare(&mut self) -> Result<()> {
         let is_unbegun = self.requests.is_empty() && self.calls() == 0;
-        let Some(guide) = self.guide.as_ref().filter(|guide| is_unbegun && guide.low_fidelity.calls == 0) else {
+        let Some(Beginning { anchors, task, tolerance }) = self.task.beginning(self.context()) else {
+            if is_unbegun && self.guide.as_ref().is_some_and(|guide| guide.low_fidelity.calls == 0) {
+                let warm_start = self.pre_optimise(self.task.clone(), self.settings.tolerance)?;
+                let fallback = warm_start.map(|warm_start| std::mem::replace(&mut self.task, warm_start));
+                self.guide.iter_mut().zip(fallback).for_each(|(guide, task)| guide.fallback = Some(task));
+            }
             return Ok(());
         };
-        let context = self.context();
+        self.surrogate.anchor(anchors)?;
+        if let Some(guide) = &mut self.guide {
+            let fresh = LowFidelity::new(&self.surrogate.all, guide.low_fidelity.potential.clone())?;
+            *guide = Guide::new(LowFidelity { calls: guide.low_fidelity.calls, ..fresh });
+        }
+        let warm_start = task.map(|task| self.pre_optimise(task, tolerance)).transpose()?.flatten();
+        self.task.begin_part(None);
+        if let Some(guide) = self.guide.as_mut().filter(|_| warm_start.is_some()) {
+            guide.fallback = Some(self.task.clone());
+            self.task.begin_part(warm_start);
+        }
+        Ok(())
+    }
+
+    /// Runs a task on the guide alone. If that converges, it returns the same task, begun at that result.
+    fn pre_optimise(&mut self, task: Box<dyn Task>, tolerance: f64) -> Result<Option<Box<dyn Task>>> {
+        let (Some(guide), context) = (&self.guide, self.context()) else { return Ok(None) };
         // True forces beside the start know better than the guide.
         let is_known = self.surrogate.all.first_anchor().is_some_and(|start| {
-            let near = context.nearest(start).filter(|_| self.task.beads().is_empty());
+            let near = context.nearest(start).filter(|_| task.beads().is_empty());
             near.is_some_and(|(index, _)| context.space.gap(start, context.x(index)) < self.settings.max_step)
         });
-        if !self.task.has_warm_start()
-            || (is_known && !self.task.leaves_a_minimum())
-            || guide.low_fidelity.potential.is_none()
-        {
-            return Ok(());
+        if !task.has_warm_start() || (is_known && !task.leaves_a_minimum()) || guide.low_fidelity.potential.is_none() {
+            return Ok(None);
         }
         let mut low_fidelity = guide.low_fidelity.clone();
-        let mut trial =
-            State::new(low_fidelity.surrogate.clone(), self.options.clone(), self.task.clone(), self.frame.clone());
+        let mut trial = State::new(low_fidelity.surrogate.clone(), self.options.clone(), task, self.frame.clone());
         (trial.constraints, trial.masses) = (self.constraints.clone(), self.masses.clone());
-        trial.settings.max_calls = RULES.pre_optimising_calls * if self.task.beads().is_empty() { 1 } else { 2 };
+        trial.settings.max_calls = RULES.pre_optimising_calls * if trial.task.beads().is_empty() { 1 } else { 2 };
+        trial.settings.tolerance = tolerance;
         trial.settings.max_attempts = trial.settings.max_attempts.min(RULES.pre_optimising_attempts);
         (trial.settings.check_consistency, trial.settings.strict) = (false, false);
         loop {
@@ -62,9 +82,8 @@ impl State {
         let warm_start =
             (trial.stop == Some(Stop::Converged)).then(|| trial.task.warm_start(trial.context())).flatten();
         low_fidelity.surrogate = trial.surrogate;
-        let fallback = warm_start.map(|warm_start| std::mem::replace(&mut self.task, warm_start));
-        self.guide = Some(Guide { fallback, ..Guide::new(low_fidelity) });
-        Ok(())
+        self.guide = Some(Guide::new(low_fidelity));
+        Ok(warm_start)
     }
 
     /// Goes back to the host's own start if the guide's has led nowhere. Returns whether it did.
@@ -72,7 +91,7 @@ impl State {
         let is_far = |index: usize| self.context().size(&self.context().gradient(index)) > RULES.noise_floor;
         let is_disbelieved = self.guide.as_ref().is_some_and(|guide| !guide.is_believed());
         let failure = match self.stop {
-            Some(Stop::Stalled) if self.task.result().is_none_or(is_far) => Failure::DeadEnd,
+            Some(Stop::Stalled) if self.task.current().is_none_or(is_far) => Failure::DeadEnd,
             Some(Stop::NoSaddle) => Failure::NoNegativeMode,
             Some(Stop::EnergyCeiling) => Failure::TooHigh,
             None if self.history.is_empty() && self.failures >= FAILURES_OF_A_WARM_START => Failure::EvaluationsFail,
@@ -95,7 +114,7 @@ impl State {
 
     /// Teaches the guide's surrogate at some geometries, and fits it around them.
     fn teach(&mut self, points: &[Vec<f64>], is_trained: bool) -> Result<()> {
-        let result = self.task.result().map(|index| self.surrogate.observations()[index].x.clone());
+        let result = self.task.current().map(|index| self.surrogate.observations()[index].x.clone());
         let Some(guide) = self.guide.as_mut().filter(|guide| !guide.is_dismissed()) else { return Ok(()) };
         let mut focus = Vec::new();
         for x in result.iter().chain(points) {
@@ -155,7 +174,7 @@ impl State {
             }
             let plan = task.plan(Context { answers, backed_off, workers, settings: &settings, ..self.context() })?;
             let Plan::Evaluate(points) = &plan else { return Ok((task, plan)) };
-            let force = task.result().map_or(0.0, |index| norm(&self.context().gradient(index)));
+            let force = task.current().map_or(0.0, |index| norm(&self.context().gradient(index)));
             let allowed = (RULES.miss_of_force * force).max(RULES.miss_of_tolerance * settings.tolerance);
             if self.teach_plan(points)? <= allowed || task.is_measuring() || replans == RULES.most_replans {
                 return Ok((task, plan));

@@ -23,6 +23,7 @@ mod recovery;
 mod rules;
 mod saved;
 mod setting_up;
+pub mod start_reaction;
 mod state;
 mod steps;
 mod surrogate;

@@ -6,7 +6,7 @@ use super::tasks::list::KINDS;
 use super::tasks::task::{Answer, Stop};
 use crate::error::{Error, Result, invalid, unknown_name, wrong_state};
 use crate::numerics::vector::scaled;
-use crate::options::search::{COMMON, OF_WALKS};
+use crate::options::search::{COMMON, OF_RESULTS, OF_WALKS};
 use crate::options::value::Value;
 use crate::solver::observation::Observation;
 use crate::units::Dimension;
@@ -42,7 +42,8 @@ impl Search {
     /// so a tighter `tolerance` or a higher `max_calls` lets it go on.
     pub fn set(&mut self, name: &str, value: impl Into<Value>) -> Result<()> {
         let (mut options, units) = (self.state.options.clone(), self.state.surrogate.all.units());
-        options.set(name, value.into(), units, &all_results())?;
+        let results: Vec<&str> = all_results().into_iter().filter(|result| !OF_RESULTS.contains(result)).collect();
+        options.set(name, value.into(), units, &results)?;
         let kind = self.state.task.kind();
         if !(COMMON.contains(&name) || kind.options.contains(&name) || (kind.is_local && OF_WALKS.contains(&name))) {
             // A host that sets every option to what it already is asks for nothing.
@@ -52,16 +53,22 @@ impl Search {
             return Err(invalid("name", format!("{name} has no effect on a {} search", kind.name)));
         }
         let state = &mut self.state;
-        if options.get(name, units, &[])? != state.options.get(name, units, &[])? || name == "images" {
+        if options.get(name, units, &[])? != state.options.get(name, units, &[])?
+            || (name, kind.name) == ("images", "band")
+        {
             state.task.check_option(name)?;
         }
         if options != state.options {
             state.settings = state.surrogate.settings_for(&options);
+            state.options = options;
+            if OF_RESULTS.contains(&name) {
+                return Ok(());
+            }
             // A pause must not change where a search goes.
             if name != "max_calls" || state.stop == Some(Stop::Stalled) {
                 state.watch = Watch::default();
             }
-            (state.options, state.stop) = (options, None);
+            state.stop = None;
         }
         Ok(())
     }
@@ -110,7 +117,7 @@ impl Search {
                 (result, _) => result?.x.clone(),
             }]),
             "gradient" => Answer::Vectors(vec![self.result()?.gradient.clone()], Dimension::Force),
-            "asked_images" if !state.task.beads().is_empty() => {
+            "asked_images" if state.task.kind().name == "band" => {
                 let images = state.asked.iter().flatten().filter_map(|&request| state.task.bead_of(context, request));
                 Answer::Reals(images.map(|image| image as f64).collect(), Dimension::None)
             }

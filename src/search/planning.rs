@@ -22,8 +22,8 @@ impl Request {
 impl State {
     /// Plans until some request needs the host, or the search stops.
     pub fn advance(&mut self, workers: usize) -> Result<()> {
-        self.pre_optimise()?;
         for _ in 0..MOST_FREE_PLANS {
+            self.prepare()?;
             self.leave_warm_start();
             if self.stop.is_some() {
                 return Ok(());

@@ -1,10 +1,11 @@
 //! The rate constant between two finished searches for vibrations.
 
 use super::handle::Search;
-use super::tasks::harmonic::{BOLTZMANN, Modes, prefactor};
+use super::tasks::harmonic::{Modes, prefactor};
 use super::tasks::vibrations::Vibrations;
 use crate::error::{Result, invalid};
 use crate::geometry::cell::Vec3;
+use crate::thermo::constants::BOLTZMANN;
 use std::any::Any;
 use std::collections::BTreeSet;
 

@@ -69,8 +69,6 @@ rules! {
     short_bond: f64 = 1.7;
     /// In eV/Å²: along a stiffer mode a probe is shorter, by up to a half, so that it rises by the same energy.
     stiff_mode: f64 = 2.0;
-    /// As a multiple of `probe_step`: a step of the walk up to this long is evidence too, which saves a probe.
-    longest_secant: f64 = 2.5, off = 0;
     /// The squared overlap with a probe at which a mode counts as tested.
     tested: f64 = 0.8;
     /// The squared overlap with the probes at which they say something of a mode.
@@ -85,8 +83,6 @@ rules! {
     hidden_part: f64 = 0.03, off = 0;
     /// A hidden mode is probed unless the surrogate has it this many deviations clear of negative.
     hidden_margin: f64 = 8.0, off = -inf;
-    /// The same for any other mode.
-    least_margin: f64 = 0.1, off = -inf;
     /// The probes that the order of a point may take.
     most_probes: usize = 6;
     /// The probes that a start may take before it is denied to be a saddle, when its force passes already.
@@ -135,20 +131,15 @@ rules! {
 
     // The mode of a guess.
 
-    /// In bond lengths: the longest whole bond.
-    bonded: f64 = 1.25;
     /// In bond lengths: a half-formed bond, and how far from that one may be.
     half_bond: f64 = 1.35;
     half_bond_width: f64 = 0.2;
     /// The ends of a bond angle are as far apart as a half bond without reacting, and get this fraction of its weight.
     across_angle: f64 = 0.1, off = 1;
-    /// A guess with no pair of this weight has only whole bonds, and its mode is the softest.
-    half_formed: f64 = 0.1, off = 0;
     /// A pair of less weight is left out.
     least_weight: f64 = 1e-3;
-    /// Among an atom's half bonds above this weight, this fraction of their common stretch is discounted.
+    /// A pair of more weight is clearly half formed.
     clear_weight: f64 = 0.25;
-    unison_discount: f64 = 0.5, off = 0;
     /// In eV/Å². No mode counts as softer, since the surrogate cannot yet tell.
     least_stiffness: f64 = 1.0;
     /// A unit mode is unrelated to a guess if it stretches none of those bonds by this much, nor overlaps its direction so.
@@ -197,8 +188,6 @@ rules! {
     most_turns: usize = 4, off = 1;
     /// So many earlier observations around a minimum make those probes needless.
     known_ground: usize = 12;
-    /// So many saddles of earlier pushes are fitted with a new one, for they tell most about it.
-    landmarks: usize = 4, off = 0;
     /// A guess may begin in pieces, so an attempt has this many steps before it can have come apart.
     steps_to_settle: usize = 3;
     /// In eV: a walk that falls this far below its guess, within so many steps and with no clear mode, has slid off it.
@@ -320,6 +309,13 @@ rules! {
     /// At most so many images are integrated for one call, and so many calls made before the minimisation.
     most_images_per_call: usize = 60;
     most_path_calls: usize = 60;
+
+    // Reactions.
+
+    /// In eV/Å: the force to which a band goes, since a saddle search follows it.
+    band_tolerance: f64 = 0.05;
+    /// The same for a product that was built from its bonds, which only gives the band an end.
+    built_tolerance: f64 = 0.3;
 
     // Scans.
 

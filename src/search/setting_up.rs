@@ -9,26 +9,14 @@ use super::state::State;
 use crate::error::{Result, check_vector, invalid, unknown_name, wrong_state};
 use crate::geometry::cell::Vec3;
 use crate::geometry::constraint::{Constraint, checked_atoms};
+use crate::geometry::elements::check_masses;
 use crate::geometry::space::Space;
 use crate::numerics::vector::{norm, project_out};
-use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-/// In Da.
-const MASSES: RangeInclusive<f64> = 1e-3..=1e9;
 pub const MOST_CONSTRAINTS: usize = 2000;
 /// A constraint depends on others if less than this fraction of its gradient is its own.
 const OWN_PART: f64 = 1e-4;
-
-pub fn check_masses(values: &[f64], count: usize) -> Result<()> {
-    check_vector("values", values, count)?;
-    match values.iter().position(|mass| !MASSES.contains(mass)) {
-        Some(i) => {
-            Err(invalid("values", format!("mass {i} must be from {:e} to {:e} Da", MASSES.start(), MASSES.end())))
-        }
-        None => Ok(()),
-    }
-}
 
 impl State {
     /// The geometry that the host began with.
@@ -113,16 +101,22 @@ impl Search {
         self.state.constrain(self.state.planes(atom, "normal", normal, false)?)
     }
 
-    /// Sets `masses`, in Da: one per atom, or per plain coordinate. Vibrations take them at any time.
+    /// Sets `masses`, in Da: one per atom, or per plain coordinate. Vibrations and reactions take them at any time.
+    /// A reaction also takes `vibrating`, a flag for each atom, before its first ask.
     pub fn set_array(&mut self, name: &str, values: &[f64]) -> Result<()> {
         let (kind, state) = (self.state.task.kind(), &mut self.state);
         match name {
             "masses" if values == state.masses => Ok(()),
-            "masses" if !kind.options.contains(&name) => {
-                Err(invalid("name", format!("masses have no effect on a {} search", kind.name)))
+            "masses" | "vibrating" if !kind.options.contains(&name) => {
+                let verb = if name == "masses" { "have" } else { "has" };
+                Err(invalid("name", format!("{name} {verb} no effect on a {} search", kind.name)))
+            }
+            "vibrating" => {
+                let mut task = state.task.clone();
+                task.set_vibrating(state.context(), values).map(|()| state.task = task)
             }
             "masses" => {
-                check_masses(values, state.masses.len()).and(state.task.check_option(name))?;
+                check_masses("values", values, state.masses.len()).and(state.task.check_option(name))?;
                 state.masses = values.to_vec();
                 Ok(())
             }

@@ -65,7 +65,7 @@ const NOISE_LENGTH: f64 = 2.0;
 
 impl Surrogate {
     pub fn new(all: Model) -> Self {
-        let isolated = Isolated::of(all.system(), all.anchors(), DEFAULT_CUTOFF).filter(|_| all.is_invariant());
+        let isolated = Self::isolated(&all);
         Self {
             all,
             working: None,
@@ -74,6 +74,17 @@ impl Surrogate {
             measured_noise: 0.0,
             isolated,
         }
+    }
+
+    /// Makes the prior hold the bonds common to these geometries, as a new search from them would.
+    pub fn anchor(&mut self, anchors: Vec<Vec<f64>>) -> Result<()> {
+        self.adjust(|model| model.anchor(anchors))?;
+        self.isolated = Self::isolated(&self.all);
+        Ok(())
+    }
+
+    fn isolated(all: &Model) -> Option<Isolated> {
+        Isolated::of(all.system(), all.anchors(), DEFAULT_CUTOFF).filter(|_| all.is_invariant())
     }
 
     fn kept(&self) -> Vec<usize> {

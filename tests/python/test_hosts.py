@@ -9,14 +9,13 @@ import pytest
 from benches.large import hop
 
 
-def test_the_demo_goes_from_a_guess_to_the_rate(run):
+def test_the_demo_goes_from_a_reactant_to_the_rate(run):
     lines = run("make", "--silent", "--no-print-directory", "demo").splitlines()
-    calls, curvature = re.fullmatch(r"Saddle found in (\d+) force calls; lowest curvature (\S+) .*", lines[-4]).groups()
-    assert int(calls) < 25 and float(curvature) < -10
-    forward, back = map(float, re.findall(r"(\S+) eV", lines[-3]))
-    prefactor, rate = map(float, re.findall(r"(\S+) /s", lines[-1]))
-    assert 2 < forward < back < 3.2 and 1e12 < prefactor < 1e14
-    assert rate == pytest.approx(prefactor * math.exp(-forward / (1000 * 8.617333e-5)), rel=0.02)
+    found = {name: float(value) for name, value in map(str.split, lines[-6:])}
+    assert found["calls"] < 120 and 2 < found["barrier"] < found["reverse_barrier"] < 3.2
+    assert found["free_energy_barrier"] == pytest.approx(found["barrier"], abs=0.2) and 1 < found["eckart_factor"] < 2
+    exponent = found["free_energy_barrier"] / (1000 * 8.617333e-5)
+    assert found["eyring_rate"] == pytest.approx(2.0837e13 * math.exp(-exponent), rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,16 @@ impl Secant {
         Self { probe, direction, length, response }
     }
 
+    /// What it shows of some atoms that feel no others. No coordinate may be fixed.
+    pub fn part_of(&self, atoms: &[usize]) -> Self {
+        let own = |vector: &[f64]| -> Vec<f64> {
+            vector.iter().enumerate().map(|(i, value)| value * f64::from(atoms.contains(&(i / 3)))).collect()
+        };
+        let mut direction = own(&self.direction);
+        let part = normalise(&mut direction).max(f64::MIN_POSITIVE.sqrt());
+        Self { direction, length: part * self.length, response: scaled(&own(&self.response), 1.0 / part), ..*self }
+    }
+
     /// In eV/Å.
     pub fn change(&self) -> Vec<f64> {
         scaled(&self.response, self.length)

@@ -4,10 +4,11 @@
 use super::spectrum::Spectrum;
 use crate::error::Result;
 use crate::features::pairs::{Pair, Pairs};
+use crate::geometry::bonds::BONDED;
 use crate::geometry::elements::is_metal;
 use crate::geometry::system::System;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen};
-use crate::numerics::vector::{add_scaled, dot, normalise, sort_rising};
+use crate::numerics::vector::{dot, normalise, sort_rising};
 use crate::search::context::Context;
 use crate::search::rules::RULES;
 
@@ -20,7 +21,7 @@ const MOST_HALF_BONDS: usize = 800;
 fn half_bond_weights(system: &System, pairs: &Pairs, x: &[f64], widths: [f64; 2]) -> Result<Vec<f64>> {
     let stretches: Vec<f64> = pairs.distances(x)?.iter().zip(&pairs.bond_lengths).map(|(r, bond)| r / bond).collect();
     let mut neighbours = vec![Vec::new(); system.numbers.len()];
-    for (pair, _) in pairs.pairs.iter().zip(&stretches).filter(|(_, stretch)| **stretch < RULES.bonded) {
+    for (pair, _) in pairs.pairs.iter().zip(&stretches).filter(|(_, stretch)| **stretch < BONDED) {
         neighbours[pair.first as usize].push(pair.second);
         neighbours[pair.second as usize].push(pair.first);
     }
@@ -41,9 +42,6 @@ fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
     let Some(pairs) = context.model.pairs() else { return Ok(Vec::new()) };
     let (system, weights) =
         (context.system(), half_bond_weights(context.system(), pairs, x, [RULES.half_bond_width; 2])?);
-    if weights.iter().all(|&weight| weight < RULES.half_formed) {
-        return Ok(Vec::new());
-    }
     let mut ranked: Vec<usize> = (0..weights.len()).filter(|&f| weights[f] > RULES.least_weight).collect();
     sort_rising(&mut ranked, &|f| -weights[f]);
     ranked.truncate(MOST_HALF_BONDS);
@@ -52,21 +50,7 @@ fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
         pairs.pairs[f].spread(direction.map(|e| e * weights[f].sqrt()), &mut gradient);
         Ok(gradient)
     };
-    let mut stretches = ranked.iter().map(stretch).collect::<Result<Vec<_>>>()?;
-    // An atom tends to make one bond as it breaks another, so what its half bonds do in unison counts for less.
-    for atom in 0..system.numbers.len() as u32 {
-        let is_own = |&k: &usize| {
-            weights[ranked[k]] > RULES.clear_weight
-                && [pairs.pairs[ranked[k]].first, pairs.pairs[ranked[k]].second].contains(&atom)
-        };
-        let own: Vec<usize> = (0..ranked.len()).filter(is_own).collect();
-        if own.len() > 1 {
-            let mut mean = vec![0.0; system.free.len()];
-            own.iter().for_each(|&k| add_scaled(&mut mean, 1.0 / own.len() as f64, &stretches[k]));
-            own.iter().for_each(|&k| add_scaled(&mut stretches[k], -RULES.unison_discount, &mean));
-        }
-    }
-    Ok(stretches)
+    ranked.iter().map(stretch).collect()
 }
 
 /// Up to `count` unit directions, likeliest first. Where no bond is half formed, they are the softest modes.
@@ -105,7 +89,7 @@ pub fn has_left_guess(context: Context, guess: &[f64], direction: &[f64], x: &[f
         let stretch: f64 = pairs.pairs[f].row(axis).map(|(slot, part)| part * mode[slot]).sum();
         is_lost |= weights[f] > RULES.clear_weight && (now - before).abs() > RULES.lost_half_bond;
         let broken = (RULES.half_bond + RULES.half_bond_width) * pairs.bond_lengths[f];
-        is_lost |= before < RULES.bonded * pairs.bond_lengths[f] && now > broken;
+        is_lost |= before < BONDED * pairs.bond_lengths[f] && now > broken;
         is_related |= weights[f].sqrt() * stretch.abs() > RULES.unrelated && now < 2.0 * pairs.bond_lengths[f];
     }
     Ok(!is_related && if direction.is_empty() { is_lost } else { is_across })

@@ -11,7 +11,9 @@ use crate::geometry::space::INDEPENDENT;
 use crate::kernel::external::Roughness;
 use crate::model::stationary::Mode;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
-use crate::numerics::vector::{difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out, scaled};
+use crate::numerics::vector::{
+    add_scaled, difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out, scaled,
+};
 use crate::search::context::Context;
 use crate::search::rules::RULES;
 use faer::Mat;
@@ -36,6 +38,8 @@ pub struct Frame<'a> {
     /// An orthonormal basis of the others.
     still: Vec<Vec<f64>>,
     prober: Prober<'a>,
+    /// The atoms of molecules that do not feel each other, so that one call can probe them all; or empty.
+    pub molecules: Vec<Vec<usize>>,
 }
 
 /// A Hessian over the free coordinates in eV/Å², and the noise of one component of a gradient in eV/Å.
@@ -81,7 +85,7 @@ impl<'a> Frame<'a> {
     pub fn new(context: Context<'a>, x: &'a [f64], still: Vec<Vec<f64>>) -> Result<Self> {
         let size = context.system().free.len();
         context.model.resources().reserve("the Hessian", MATRICES * (size as f64).powi(2), 0.0)?;
-        Ok(Self { context, x, still, prober: Prober::new(context, x)? })
+        Ok(Self { context, x, still, prober: Prober::new(context, x)?, molecules: Vec::new() })
     }
 
     fn vibrating_part(&self, vector: &[f64]) -> Vec<f64> {
@@ -98,6 +102,10 @@ impl<'a> Frame<'a> {
     /// The probes of a fitting length that lie within the vibrating directions.
     fn usable(&self, evidence: &Evidence) -> Vec<Secant> {
         let mut secants = evidence.secants(self.context);
+        if !self.molecules.is_empty() {
+            secants =
+                secants.iter().flat_map(|secant| self.molecules.iter().map(|atoms| secant.part_of(atoms))).collect();
+        }
         let normals = self.context.space.normals(self.x);
         secants.retain(|secant| {
             // A probe that follows a constraint curves away from its tangent.
@@ -124,9 +132,25 @@ impl<'a> Frame<'a> {
             Some(_) => context.hessian(self.x)?.dense(&context.model.kernel()?.map),
             None => spring_hessian(context.system(), &self.prober.bonds),
         };
-        // The modes of what is unmeasured.
-        let modes = Spectrum::of_matrix(guess, None, basis)?;
-        Ok((0..modes.len()).map(|k| self.prober.along(&oriented(modes.mode(k)), modes.curvatures[k])).collect())
+        // Along the modes of what is unmeasured.
+        let probes = |basis: Vec<Vec<f64>>| -> Result<Vec<Vec<f64>>> {
+            let modes = Spectrum::of_matrix(guess.clone(), None, basis)?;
+            Ok((0..modes.len()).map(|k| self.prober.along(&oriented(modes.mode(k)), modes.curvatures[k])).collect())
+        };
+        if self.molecules.is_empty() {
+            return probes(basis);
+        }
+        let mut joined: Vec<Vec<f64>> = Vec::new();
+        for atoms in &self.molecules {
+            let mut excluded = basis.clone();
+            for other in (0..size).filter(|i| !atoms.contains(&(i / 3))) {
+                extend_basis(&mut excluded, (0..size).map(|i| f64::from(i == other)).collect(), INDEPENDENT);
+            }
+            let own = if excluded.len() < size { probes(excluded)? } else { Vec::new() };
+            joined.resize(joined.len().max(own.len()), self.x.to_vec());
+            joined.iter_mut().zip(own).for_each(|(x, probe)| add_scaled(x, 1.0, &difference(&probe, self.x)));
+        }
+        Ok(joined)
     }
 
     /// The steps as columns, and the inverse of the sum of each times itself.

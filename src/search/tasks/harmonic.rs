@@ -1,25 +1,19 @@
 //! Normal modes, and what harmonic transition-state theory makes of them (Vineyard, J. Phys. Chem. Solids 3, 121, 1957).
 
 use super::task::Answer;
-use crate::error::{Result, invalid};
-use crate::geometry::cell::{Vec3, position};
+use crate::error::{Result, invalid, wrong_state};
+use crate::geometry::cell::position;
 use crate::model::stationary::Mode;
-use crate::numerics::dense::symmetric_eigen;
 use crate::numerics::vector::normalise;
 use crate::search::context::Context;
 use crate::search::rules::RULES;
 use crate::search::steps::hessian::{Errors, oriented};
 use crate::search::steps::spectrum::Spectrum;
 use crate::search::steps::steepest::divided;
+use crate::thermo::constants::{ANGULAR, BOLTZMANN, HBAR, LIGHT};
+use crate::thermo::partition::{Conditions, Molecule, StandardState, Thermochemistry, log_rotations, of_molecules};
 use crate::units::Dimension;
-use faer::Mat;
 use std::f64::consts::{PI, TAU};
-
-// CODATA 2018: the angular frequency of one eV/Å² on one Da in 1/s, light in cm/s, ħ in eV·s, and k in eV/K.
-const ANGULAR: f64 = 9.822_694_743e13;
-const LIGHT: f64 = 2.997_924_58e10;
-const HBAR: f64 = 6.582_119_569e-16;
-pub const BOLTZMANN: f64 = 8.617_333_262e-5;
 
 struct NormalMode {
     /// In 1/s; negative for imaginary. Its error, and the part of that which is due to anharmonicity.
@@ -38,25 +32,13 @@ pub struct Modes {
     modes: Vec<NormalMode>,
     /// In eV.
     pub energy: f64,
-    /// In Da·Å², of the rotations that are free; empty unless it is a whole free molecule.
-    moments: Vec<f64>,
-}
-
-fn moments_of_inertia(context: Context, x: &[f64]) -> Vec<f64> {
-    let (masses, rotations) = (context.masses, context.space.rigid(x).len().saturating_sub(3));
-    let x = &context.space.body(x).1;
-    let weighted: Vec3 = masses.iter().enumerate().map(|(atom, mass)| position(x, atom) * *mass).sum();
-    let centre = weighted / masses.iter().sum::<f64>();
-    let inertia = Mat::from_fn(3, 3, |i, j| {
-        let part = |arm: Vec3| f64::from(i == j) * arm.norm_squared() - arm[i] * arm[j];
-        masses.iter().enumerate().map(|(atom, mass)| mass * part(position(x, atom) - centre)).sum()
-    });
-    symmetric_eigen(inertia.as_ref()).map_or(Vec::new(), |(moments, _)| moments[3 - rotations..].to_vec())
+    /// Those that move and turn freely; none for an adsorbate, a solid or a few of a molecule's atoms.
+    molecules: Vec<Molecule>,
 }
 
 impl Modes {
-    /// `spectrum` is mass-weighted.
-    pub fn new(context: Context, centre: usize, spectrum: Spectrum, errors: &Errors) -> Self {
+    /// `spectrum` is mass-weighted, and `molecules` has the atoms of each free one.
+    pub fn new(context: Context, centre: usize, spectrum: Spectrum, errors: &Errors, molecules: &[Vec<usize>]) -> Self {
         let (roots, frequency) = (context.root_masses(), |k: f64| (k.abs().sqrt() * ANGULAR / TAU).copysign(k));
         let shape = |k: usize| {
             let mut direction = divided(&oriented(spectrum.mode(k)), &roots);
@@ -83,16 +65,27 @@ impl Modes {
                 is_imaginary,
             }
         };
-        let is_free = context.space.is_free_molecule();
+        let x = context.space.body(context.x(centre)).1;
+        let molecule = |atoms: &Vec<usize>| Molecule {
+            masses: atoms.iter().map(|&atom| context.masses[atom]).collect(),
+            x: atoms.iter().flat_map(|&atom| <[f64; 3]>::from(position(&x, atom))).collect(),
+        };
         Self {
             modes: shapes.into_iter().map(normal_mode).collect(),
             energy: context.energy(centre),
-            moments: if is_free { moments_of_inertia(context, context.x(centre)) } else { Vec::new() },
+            molecules: molecules.iter().map(molecule).collect(),
         }
     }
 
     pub fn imaginary(&self) -> Vec<Mode> {
         self.modes.iter().filter(|mode| mode.is_imaginary).map(|mode| mode.shape.clone()).collect()
+    }
+
+    /// `None` unless so many modes are imaginary. Other masses can take a soft mode just across that line, so one whose
+    /// error leaves its sign in doubt counts as real here.
+    pub fn with_order(mut self, order: usize) -> Option<Self> {
+        self.modes.iter_mut().skip(order).for_each(|mode| mode.is_imaginary &= -mode.frequency > mode.error);
+        (self.imaginary().len() == order).then_some(self)
     }
 
     /// The shapes of the modes that a call from the other side would improve.
@@ -101,24 +94,54 @@ impl Modes {
         self.modes.iter().filter(is_ill).map(|mode| &mode.shape)
     }
 
-    pub fn answer(self, name: &str) -> Answer {
+    pub fn answer(self, name: &str, conditions: Conditions) -> Result<Answer> {
         let wavenumbers = |of: fn(&NormalMode) -> f64| {
             Answer::Reals(self.modes.iter().map(|m| of(m) / LIGHT).collect(), Dimension::None)
         };
         let is_soft = |mode: &&NormalMode| !mode.is_imaginary && mode.frequency < mode.error;
-        match name {
+        Ok(match name {
             "order" => Answer::Count(self.imaginary().len()),
             "soft_modes" => Answer::Count(self.modes.iter().filter(is_soft).count()),
-            "zero_point_energy" => {
-                let real = self.modes.iter().map(|mode| mode.frequency.max(0.0));
-                Answer::Real(PI * HBAR * real.sum::<f64>(), Dimension::Energy)
-            }
+            "zero_point_energy" => Answer::Real(self.zero_point_energy(), Dimension::Energy),
+            "is_gas" => Answer::Count(
+                (!self.molecules.is_empty() && conditions.standard_state != StandardState::Harmonic).into(),
+            ),
+            "enthalpy" => Answer::Real(self.thermochemistry(conditions)?.enthalpy, Dimension::Energy),
+            "entropy" => Answer::Real(self.thermochemistry(conditions)?.entropy, Dimension::Energy),
+            "free_energy" => Answer::Real(self.thermochemistry(conditions)?.free_energy, Dimension::Energy),
+            "symmetry_number" => Answer::Count(self.thermochemistry(conditions)?.symmetry_number),
             "modes" => {
                 Answer::Vectors(self.modes.into_iter().map(|mode| mode.shape.direction).collect(), Dimension::None)
             }
             "frequency_errors" => wavenumbers(|mode| mode.error),
             _ => wavenumbers(|mode| mode.frequency),
+        })
+    }
+
+    fn zero_point_energy(&self) -> f64 {
+        PI * HBAR * self.modes.iter().map(|mode| mode.frequency.max(0.0)).sum::<f64>()
+    }
+
+    /// In eV, with the zero-point energy.
+    pub fn ground_level(&self) -> f64 {
+        self.energy + self.zero_point_energy()
+    }
+
+    /// In 1/cm: the size of the lowest frequency.
+    pub fn imaginary_wavenumber(&self) -> f64 {
+        self.modes.first().map_or(0.0, |mode| mode.frequency.abs() / LIGHT)
+    }
+
+    pub fn molecularity(&self) -> usize {
+        self.molecules.len().max(1)
+    }
+
+    pub fn thermochemistry(&self, conditions: Conditions) -> Result<Thermochemistry> {
+        let wavenumbers: Vec<f64> = self.real_frequencies().map(|frequency| frequency / LIGHT).collect();
+        if wavenumbers.contains(&0.0) {
+            return Err(wrong_state("search: a mode of zero frequency has no harmonic entropy; leave its atoms out"));
         }
+        of_molecules(self.energy, &self.molecules, &wavenumbers, conditions)
     }
 
     /// In 1/s. A soft mode, whose sign is in doubt or faintly wrong, counts as real and as no slower than its error.
@@ -126,10 +149,9 @@ impl Modes {
         self.modes.iter().filter(|mode| !mode.is_imaginary).map(|mode| mode.frequency.abs().max(mode.error))
     }
 
-    /// The logarithm of the classical partition function of its free rotations, at `thermal` = kT in eV.
-    fn log_rotations(&self, thermal: f64) -> f64 {
-        let of_axis = |moment: &f64| 0.5 * (2.0 * moment * thermal / (HBAR * ANGULAR).powi(2)).ln();
-        self.moments.iter().map(of_axis).sum::<f64>() + if self.moments.len() == 3 { 0.5 * PI.ln() } else { 0.0 }
+    /// In Da·Å², of the rotations that are free.
+    fn moments(&self) -> Result<Vec<f64>> {
+        self.molecules.first().map_or(Ok(Vec::new()), Molecule::moments)
     }
 }
 
@@ -144,7 +166,8 @@ pub fn prefactor(minimum: &Modes, saddle: &Modes, temperature: f64) -> Result<f6
             return Err(invalid(name, "has a mode of zero frequency, and so no harmonic rate; leave its atoms out"));
         }
     }
-    if minimum.modes.len() + minimum.moments.len() != saddle.modes.len() + saddle.moments.len() {
+    let (low_moments, high_moments) = (minimum.moments()?, saddle.moments()?);
+    if minimum.modes.len() + low_moments.len() != saddle.modes.len() + high_moments.len() {
         return Err(invalid("saddle", "has another number of modes than the minimum; move the same atoms in both"));
     }
     let log_product = |modes: &Modes| modes.real_frequencies().map(f64::ln).sum::<f64>();
@@ -152,8 +175,8 @@ pub fn prefactor(minimum: &Modes, saddle: &Modes, temperature: f64) -> Result<f6
     let gained = saddle.modes.len() as f64 - minimum.modes.len() as f64;
     if gained != 0.0 {
         let thermal = BOLTZMANN * temperature;
-        logarithm +=
-            gained * (thermal / (TAU * HBAR)).ln() + saddle.log_rotations(thermal) - minimum.log_rotations(thermal);
+        logarithm += gained * (thermal / (TAU * HBAR)).ln() + log_rotations(&high_moments, thermal)
+            - log_rotations(&low_moments, thermal);
     }
     Ok(logarithm.exp())
 }

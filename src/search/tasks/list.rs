@@ -1,7 +1,7 @@
 //! Every kind of task.
 
 use super::task::{Kind, Task};
-use super::{band, bayesian, minimum, path, process, saddle, scan, vibrations};
+use super::{band, bayesian, minimum, path, process, reaction, saddle, scan, vibrations};
 use crate::error::Result;
 use crate::format::v3;
 use crate::search::saved::Saved;
@@ -16,6 +16,7 @@ pub const KINDS: &[&Kind] = &[
     &scan::KIND,
     &process::plan::PROCESS,
     &process::plan::EXPLORATION,
+    &reaction::plan::KIND,
 ];
 
 /// Refuses any state that the task could not have left.
@@ -29,5 +30,6 @@ pub fn restore(record: v3::Task, saved: Saved) -> Result<Box<dyn Task>> {
         v3::Task::Vibrations(record) => Box::new(vibrations::Vibrations::restore(record, saved)?),
         v3::Task::Scan(record) => Box::new(scan::Scan::restore(record, saved)?),
         v3::Task::Exploration(record) => Box::new(process::plan::Exploration::restore(record, saved)?),
+        v3::Task::Reaction(record) => Box::new(reaction::state::Reaction::restore(record, saved, restore)?),
     })
 }

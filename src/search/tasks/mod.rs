@@ -7,6 +7,7 @@ pub mod list;
 pub mod minimum;
 pub mod path;
 pub mod process;
+pub mod reaction;
 pub mod saddle;
 pub mod scan;
 pub mod task;

@@ -9,7 +9,7 @@ use crate::format::envelope::require;
 use crate::format::v3;
 use crate::geometry::contacts::fragment_count;
 use crate::model::stationary::StationaryPoint;
-use crate::numerics::vector::{argmax, distance, dot, norm, normalise, scaled, sort_rising};
+use crate::numerics::vector::{argmax, dot, norm, normalise, scaled};
 use crate::options::search::SearchSettings;
 use crate::search::context::Context;
 use crate::search::progress::Progress;
@@ -72,6 +72,9 @@ pub struct Saddle {
 /// In eV: how far above its minimum a push may climb, as in eOn, unless `max_energy` is set.
 const DEFAULT_CEILING: f64 = 20.0;
 
+pub const LEFT_GUESS: &str = "this saddle's mode has nothing to do with the guess's, so it belongs to another reaction, \
+    such as a rotation; yours may have no barrier, or need a nearer guess or a band";
+
 impl Saddle {
     pub fn new(start: Vec<f64>, direction: Vec<f64>, minimum: Option<Vec<f64>>) -> Self {
         Self {
@@ -88,6 +91,11 @@ impl Saddle {
             steps: 0,
             recovery: Recovery::default(),
         }
+    }
+
+    /// Begins with this fraction of `max_step`.
+    pub fn with_trust(self, fraction: f64) -> Self {
+        Self { trust: TrustRadius::new(fraction), ..self }
     }
 
     /// Plans as a part of another task, which has no use for a second attempt.
@@ -140,10 +148,11 @@ impl Saddle {
     fn begin(&mut self, context: Context, origin: usize) -> Result<Plan> {
         self.origin = Some(origin);
         self.floor.get_or_insert(context.energy(origin));
-        if !self.set_out(context, origin, self.first_mode(context, origin)?, 1.0) {
+        if !self.set_out(context, origin, self.first_mode(context, origin)?, self.trust.fraction) {
             return Ok(self.give_up(Attempt::new(Failure::NoNegativeMode, Some(origin))));
         }
-        if self.is_on_known_ground(context) || context.guided.is_some() || self.is_given(context, origin) {
+        let has_mode = context.established(origin).is_some_and(|point| !point.negative_modes.is_empty());
+        if has_mode || self.is_on_known_ground(context) || context.guided.is_some() || self.is_given(context, origin) {
             return self.walk(context, origin);
         }
         Ok(self.probe_along_mode(context, origin, 0))
@@ -234,11 +243,11 @@ impl Saddle {
         Ok(Plan::one(arrival.x))
     }
 
-    fn examine(&mut self, context: Context, mut evidence: Evidence) -> Result<Plan> {
+    fn examine(&mut self, context: Context, evidence: Evidence) -> Result<Plan> {
         let (centre, x) = (evidence.centre, context.x(evidence.centre));
         let is_patient = self.is_given(context, centre);
         let question = Question { order: 1, is_patient, is_thorough: context.settings.doubts_order };
-        let point = match examine(context, &mut evidence, &self.mode, question)? {
+        let point = match examine(context, &evidence, &self.mode, question)? {
             Verdict::Probe(x) => {
                 self.stage = Stage::Probing(evidence);
                 return Ok(Plan::one(x));
@@ -450,19 +459,6 @@ impl Task for Saddle {
         if let Stage::Found(point) = &self.stage { vec![point.clone()] } else { Vec::new() }
     }
 
-    fn focus(&self, context: Context) -> Vec<usize> {
-        // The saddles that earlier pushes found tell most about the next.
-        let Some(&here) = context.answers.last().filter(|_| self.is_a_push() && matches!(self.stage, Stage::Start))
-        else {
-            return self.current.into_iter().collect();
-        };
-        let mut landmarks: Vec<usize> =
-            context.sound().filter(|&index| index != here && context.is_stationary(index)).collect();
-        sort_rising(&mut landmarks, &|index| distance(context.x(index), context.x(here)));
-        landmarks.truncate(RULES.landmarks);
-        landmarks
-    }
-
     fn is_a_push(&self) -> bool {
         self.minimum.is_some() && self.origin.is_none_or(|origin| origin >= RULES.known_ground)
     }
@@ -508,11 +504,7 @@ impl Task for Saddle {
     fn warning(&self, context: Context) -> Option<String> {
         let Stage::Found(point) = &self.stage else { return None };
         let has_left = has_left_guess(context, &self.start, &self.direction, context.x(point.observation), &self.mode);
-        (self.minimum.is_none() && has_left == Ok(true)).then(|| {
-            "this saddle's mode has nothing to do with the guess's, so it belongs to another reaction, such as a \
-             rotation; yours may have no barrier, or need a nearer guess or a band"
-                .into()
-        })
+        (self.minimum.is_none() && has_left == Ok(true)).then(|| LEFT_GUESS.into())
     }
 
     fn why_no_saddle(&self, context: Context) -> String {

@@ -29,6 +29,12 @@ pub enum Stop {
     NoSaddle,
     /// Evaluations kept failing.
     EvaluationsFailed,
+    /// A reaction's saddle has another number of imaginary frequencies than one.
+    WrongOrder,
+    /// An end of a reaction keeps an imaginary frequency.
+    NoRate,
+    /// A reaction's steps do not join the ends that were given.
+    OtherEnds,
 }
 
 impl Stop {
@@ -40,6 +46,9 @@ impl Stop {
             Self::EnergyCeiling => "energy_ceiling",
             Self::NoSaddle => "no_saddle",
             Self::EvaluationsFailed => "evaluations_failed",
+            Self::WrongOrder => "wrong_order",
+            Self::NoRate => "no_rate",
+            Self::OtherEnds => "other_ends",
         }
     }
 }
@@ -84,6 +93,15 @@ impl Kind {
     }
 }
 
+/// A part of a task that is about to begin.
+pub struct Beginning {
+    /// The geometries whose common bonds the surrogate's prior should hold.
+    pub anchors: Vec<Vec<f64>>,
+    /// The part, if it may be pre-optimised on a guide, and its tolerance in eV/Å.
+    pub task: Option<Box<dyn Task>>,
+    pub tolerance: f64,
+}
+
 pub trait Task: Any + Duplicate + Send + Sync {
     fn kind(&self) -> &'static Kind;
 
@@ -92,6 +110,18 @@ pub trait Task: Any + Duplicate + Send + Sync {
 
     /// The observation that stands as the result so far.
     fn result(&self) -> Option<usize>;
+
+    /// The observation that it is working from.
+    fn current(&self) -> Option<usize> {
+        self.result()
+    }
+
+    /// A task that is made of others has the driver prepare for each as for a new search, and then calls `begin_part`.
+    fn beginning(&self, _context: Context) -> Option<Beginning> {
+        None
+    }
+
+    fn begin_part(&mut self, _warm_start: Option<Box<dyn Task>>) {}
 
     /// For the log.
     fn activity(&self) -> &'static str;
@@ -194,6 +224,11 @@ pub trait Task: Any + Duplicate + Send + Sync {
 
     /// Refuses an option of its own that comes too late.
     fn check_option(&self, _name: &str) -> Result<()> {
+        Ok(())
+    }
+
+    /// Takes the array `vibrating`, if that is among its options.
+    fn set_vibrating(&mut self, _context: Context, _flags: &[f64]) -> Result<()> {
         Ok(())
     }
 

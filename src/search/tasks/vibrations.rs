@@ -6,10 +6,13 @@ use super::task::{Answer, Kind, Plan, Stop, Task};
 use crate::error::{Result, check_finite};
 use crate::format::envelope::require;
 use crate::format::v3;
-use crate::geometry::constraint::checked_atoms;
+use crate::geometry::bonds::Bonds;
+use crate::geometry::constraint::{Constraint, checked_atoms};
 use crate::geometry::contacts::CONTACT;
 use crate::geometry::isolated::Isolated;
+use crate::geometry::rigid::rigid_motions_by_inertia;
 use crate::geometry::space::{INDEPENDENT, Space};
+use crate::geometry::system::System;
 use crate::model::stationary::StationaryPoint;
 use crate::numerics::vector::{extend_basis, norm, scaled};
 use crate::search::context::Context;
@@ -23,8 +26,25 @@ use faer::Mat;
 pub const KIND: Kind = Kind {
     name: "vibrations",
     is_local: true,
-    options: &["min_curvature", "masses"],
-    results: &["order", "soft_modes", "zero_point_energy"],
+    options: &[
+        "min_curvature",
+        "masses",
+        "temperature",
+        "standard_state",
+        "multiplicity",
+        "symmetry_number",
+        "quasi_rrho",
+    ],
+    results: &[
+        "order",
+        "soft_modes",
+        "zero_point_energy",
+        "enthalpy",
+        "entropy",
+        "free_energy",
+        "symmetry_number",
+        "is_gas",
+    ],
     arrays: &["frequencies", "frequency_errors", "modes", "hessian"],
 };
 
@@ -45,6 +65,8 @@ pub struct Vibrations {
     x: Vec<f64>,
     /// Those that move; empty for all.
     atoms: Vec<usize>,
+    /// Whether each molecule moves and turns freely on its own.
+    are_molecules_apart: bool,
     /// Once the centre has been evaluated.
     evidence: Option<Evidence>,
     stage: Stage,
@@ -52,7 +74,42 @@ pub struct Vibrations {
 
 impl Vibrations {
     pub fn new(x: Vec<f64>, atoms: Vec<usize>) -> Self {
-        Self { x, atoms, evidence: None, stage: Stage::Probing }
+        Self { x, atoms, are_molecules_apart: false, evidence: None, stage: Stage::Probing }
+    }
+
+    /// Of free molecules that are too far apart to feel each other.
+    pub fn of_molecules(x: Vec<f64>) -> Self {
+        Self { are_molecules_apart: true, ..Self::new(x, Vec::new()) }
+    }
+
+    /// Whether it has its Hessian, at the present `probe_step`.
+    pub fn is_measured(&self, context: Context) -> bool {
+        matches!(self.stage, Stage::Done { probe_step, .. } if probe_step.is_none_or(|step| step == context.settings.probe_step))
+    }
+
+    /// The atoms of each molecule that moves and turns freely.
+    fn molecules(&self, context: Context) -> Result<Vec<Vec<usize>>> {
+        let (space, system) = (context.space, context.system());
+        let is_free = space.is_free_molecule() && !space.constraints.iter().any(Constraint::is_plane);
+        Ok(match is_free && self.are_molecules_apart {
+            true => Bonds::of(system, &self.x)?.molecules(system),
+            false => Vec::from_iter(is_free.then(|| (0..system.numbers.len()).collect())),
+        })
+    }
+
+    /// The rigid motions of each molecule, in coordinates that are multiplied by `weights`.
+    fn motions_of_molecules(&self, context: Context, x: &[f64], weights: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let mut motions = Vec::new();
+        for atoms in self.molecules(context)? {
+            let coordinates: Vec<usize> = atoms.iter().flat_map(|atom| 3 * atom..3 * atom + 3).collect();
+            let own: Vec<f64> = coordinates.iter().map(|&i| x[i]).collect();
+            for motion in rigid_motions_by_inertia(&System::atoms(&vec![1; atoms.len()])?, &own) {
+                let mut whole = vec![0.0; x.len()];
+                coordinates.iter().zip(motion).for_each(|(&i, part)| whole[i] = part * weights[i]);
+                motions.push(whole);
+            }
+        }
+        Ok(motions)
     }
 
     /// The free coordinates of the atoms that move.
@@ -70,28 +127,32 @@ impl Vibrations {
     }
 
     /// An orthonormal basis of the directions that do not vibrate, in coordinates that are multiplied by `weights`.
-    fn still(&self, context: Context, x: &[f64], weights: &[f64]) -> Vec<Vec<f64>> {
+    fn still(&self, context: Context, x: &[f64], weights: &[f64]) -> Result<Vec<Vec<f64>>> {
         let system = context.system();
         let is_resting = |&slot: &usize| !self.atoms.is_empty() && !self.atoms.contains(&(system.free[slot] / 3));
         let unit = |slot: usize| (0..weights.len()).map(|i| f64::from(i == slot)).collect();
         let mut basis: Vec<Vec<f64>> = (0..weights.len()).filter(is_resting).map(unit).collect();
-        for vector in context.space.excluded_weighted(x, weights) {
+        let excluded = match self.are_molecules_apart {
+            true => self.motions_of_molecules(context, x, weights)?,
+            false => context.space.excluded_weighted(x, weights),
+        };
+        for vector in excluded {
             extend_basis(&mut basis, vector, INDEPENDENT);
         }
-        basis
+        Ok(basis)
     }
 
     fn frame<'a>(&self, context: Context<'a>, x: &'a [f64]) -> Result<Frame<'a>> {
-        Frame::new(context, x, self.still(context, x, &vec![1.0; context.system().free.len()]))
+        let mut frame = Frame::new(context, x, self.still(context, x, &vec![1.0; context.system().free.len()])?)?;
+        frame.molecules = if self.are_molecules_apart { self.molecules(context)? } else { Vec::new() };
+        Ok(frame)
     }
 
     fn modes_of(&self, frame: &Frame, evidence: &Evidence, estimate: Estimate) -> Result<(Modes, Errors)> {
         let (context, errors, roots) = (frame.context, frame.errors(evidence, &estimate)?, frame.context.root_masses());
-        let still = self.still(context, context.x(evidence.centre), &roots);
-        Ok((
-            Modes::new(context, evidence.centre, Spectrum::of_matrix(estimate.matrix, Some(&roots), still)?, &errors),
-            errors,
-        ))
+        let still = self.still(context, context.x(evidence.centre), &roots)?;
+        let spectrum = Spectrum::of_matrix(estimate.matrix, Some(&roots), still)?;
+        Ok((Modes::new(context, evidence.centre, spectrum, &errors, &self.molecules(context)?), errors))
     }
 
     /// `None` until the Hessian is known.
@@ -154,10 +215,19 @@ impl Vibrations {
             }
         };
         let evidence = self.evidence.as_ref().map(Evidence::record);
-        v3::Vibrations { x: self.x.clone(), atoms: self.atoms.clone(), evidence, stage }
+        v3::Vibrations {
+            x: self.x.clone(),
+            atoms: self.atoms.clone(),
+            are_molecules_apart: self.are_molecules_apart,
+            evidence,
+            stage,
+        }
     }
 
-    pub fn restore(v3::Vibrations { x, atoms, evidence, stage }: v3::Vibrations, saved: Saved) -> Result<Self> {
+    pub fn restore(
+        v3::Vibrations { x, atoms, are_molecules_apart, evidence, stage }: v3::Vibrations,
+        saved: Saved,
+    ) -> Result<Self> {
         let system = saved.model.system();
         if !atoms.is_empty() {
             checked_atoms("atoms", system, &atoms)?;
@@ -172,7 +242,7 @@ impl Vibrations {
             }
         };
         let evidence = evidence.map(|evidence| Evidence::restore(evidence, saved.model)).transpose()?;
-        Ok(Self { x: saved.geometry(x)?, atoms, evidence, stage })
+        Ok(Self { x: saved.geometry(x)?, atoms, are_molecules_apart, evidence, stage })
     }
 }
 
@@ -182,10 +252,10 @@ impl Task for Vibrations {
     }
 
     fn plan(&mut self, context: Context) -> Result<Plan> {
-        if let Stage::Done { probe_step, .. } = self.stage {
-            if probe_step.is_none_or(|step| step == context.settings.probe_step) {
-                return Ok(Plan::Stop(Stop::Converged));
-            }
+        if self.is_measured(context) {
+            return Ok(Plan::Stop(Stop::Converged));
+        }
+        if let Stage::Done { .. } = self.stage {
             self.stage = Stage::Probing;
             self.evidence.iter_mut().for_each(|evidence| evidence.probes.clear());
         }
@@ -237,7 +307,8 @@ impl Task for Vibrations {
         // An earlier release kept no evidence to read errors from.
         let has_errors = !matches!(self.stage, Stage::Done { probe_step: None, .. });
         let is_held = KIND.has(name) && (has_errors || name != "frequency_errors");
-        Ok(if is_held { self.modes(context)?.map(|modes| modes.answer(name)) } else { None })
+        let modes = if is_held { self.modes(context)? } else { None };
+        modes.map(|modes| modes.answer(name, context.settings.conditions)).transpose()
     }
 
     fn record(&self) -> v3::Task {

@@ -82,8 +82,7 @@ pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], power: i32, 
                     - ((1.0 - along) / start.powi(power) + along / end.powi(power)).powf(-1.0 / f64::from(power));
                 value += excess * excess / length.powi(4);
                 let pull = between * (2.0 * excess * (1.0 - 2.0 * excess / length) / length.powi(5));
-                add_scaled(&mut gradients[i][3 * link.second as usize..], 1.0, pull.as_slice());
-                add_scaled(&mut gradients[i][3 * link.first as usize..], -1.0, pull.as_slice());
+                link.add_pull(pull, &mut gradients[i]);
             }
         }
         Ok((value, gradients[1..last].iter().flat_map(|gradient| system.free_part(gradient)).collect()))

@@ -1,4 +1,4 @@
 //! The reaction path: steepest descent in mass-weighted coordinates from a saddle to both minima.
 
 pub mod plan;
-mod side;
+pub mod side;

@@ -72,8 +72,14 @@ impl Path {
         Ok(())
     }
 
+    /// The observations at its two ends.
+    pub fn ends(&self) -> Option<[usize; 2]> {
+        let [first, last] = &self.sides[..] else { return None };
+        Some([first.end()?, last.end()?])
+    }
+
     /// From the first end to the last, and the saddle's place among them.
-    fn images(&self, context: Context) -> Option<(Vec<Image>, usize)> {
+    pub fn images(&self, context: Context) -> Option<(Vec<Image>, usize)> {
         let [first, last] = &self.sides[..] else { return None };
         let of_side = |side: &Side| {
             let end = side.end().map(|end| Image::observed(context, end));
@@ -99,6 +105,19 @@ fn lengths(context: Context, images: &[Image], top: usize) -> Vec<f64> {
         lengths.push(lengths[lengths.len() - 1] + length);
     }
     lengths.iter().map(|length| length - lengths[top]).collect()
+}
+
+/// One of the results whose names begin with `path`, or `top_image`.
+pub fn path_answer(context: Context, name: &str, images: Vec<Image>, top: usize) -> Answer {
+    let reals = |of: fn(&Image) -> f64| Answer::Reals(images.iter().map(of).collect(), Dimension::Energy);
+    match name {
+        "top_image" => Answer::Count(top),
+        "path_energies" => reals(|image| image.energy),
+        "path_deviations" => reals(|image| image.deviation),
+        "path_lengths" => Answer::Reals(lengths(context, &images, top), Dimension::Length),
+        "path_gradients" => Answer::Vectors(images.into_iter().map(|image| image.gradient).collect(), Dimension::Force),
+        _ => Answer::Geometries(images.into_iter().map(|image| image.x).collect()),
+    }
 }
 
 impl Task for Path {
@@ -183,23 +202,15 @@ impl Task for Path {
             }));
         }
         let Some((images, top)) = KIND.has(name).then(|| self.images(context)).flatten() else { return Ok(None) };
-        let reals = |of: fn(&Image) -> f64| Answer::Reals(images.iter().map(of).collect(), Dimension::Energy);
         let ends = [&images[0], &images[images.len() - 1]];
         Ok(Some(match name {
-            "top_image" => Answer::Count(top),
             "barrier" => Answer::Real(images[top].energy - ends[0].energy, Dimension::Energy),
             "reverse_barrier" => Answer::Real(images[top].energy - ends[1].energy, Dimension::Energy),
-            "path_energies" => reals(|image| image.energy),
-            "path_deviations" => reals(|image| image.deviation),
-            "path_lengths" => Answer::Reals(lengths(context, &images, top), Dimension::Length),
             "ends_apart" => {
                 let flags = ends.iter().map(|end| self.sides[0].has_come_apart(context, &end.x).map(f64::from));
                 Answer::Reals(flags.collect::<Result<_>>()?, Dimension::None)
             }
-            "path_gradients" => {
-                Answer::Vectors(images.into_iter().map(|image| image.gradient).collect(), Dimension::Force)
-            }
-            _ => Answer::Geometries(images.into_iter().map(|image| image.x).collect()),
+            _ => path_answer(context, name, images, top),
         }))
     }
 

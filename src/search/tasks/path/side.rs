@@ -31,6 +31,16 @@ impl Image {
         Self { x: context.x(index).to_vec(), energy: context.energy(index), deviation: 0.0, gradient }
     }
 
+    pub fn record(&self) -> v3::Image {
+        (self.x.clone(), self.energy, self.deviation, self.gradient.clone())
+    }
+
+    pub fn restore((x, energy, deviation, gradient): v3::Image, saved: Saved) -> Result<Self> {
+        require(gradient.len() == saved.model.system().free.len(), "an image")?;
+        check_finite("an image", &[energy, deviation])?;
+        Ok(Self { x: saved.geometry(x)?, energy, deviation, gradient })
+    }
+
     fn predicted(context: Context, x: Vec<f64>) -> Result<Self> {
         let ((energy, gradient), deviation) = (context.predict(&x)?, context.deviations(std::slice::from_ref(&x))?[0]);
         Ok(Self { x, energy, deviation: deviation.max(f64::MIN_POSITIVE), gradient })
@@ -143,21 +153,16 @@ impl Side {
     }
 
     pub fn record(&self) -> v3::Side {
-        let images = self.images.iter().cloned().map(|image| (image.x, image.energy, image.deviation, image.gradient));
+        let images = self.images.iter().map(Image::record);
         let descent = self.descent.as_ref().map(Descent::record);
         v3::Side { start: self.start.clone(), images: images.collect(), calls: self.calls.clone(), descent }
     }
 
     pub fn restore(v3::Side { start, images, calls, descent }: v3::Side, saved: Saved) -> Result<Self> {
-        let image = |(x, energy, deviation, gradient): (Vec<f64>, f64, f64, Vec<f64>)| {
-            require(gradient.len() == saved.model.system().free.len(), "an image")?;
-            check_finite("an image", &[energy, deviation])?;
-            Ok(Image { x: saved.geometry(x)?, energy, deviation, gradient })
-        };
         require(!calls.is_empty(), "a side of the path")?;
         Ok(Self {
             start: saved.geometry(start)?,
-            images: images.into_iter().map(image).collect::<Result<_>>()?,
+            images: images.into_iter().map(|image| Image::restore(image, saved)).collect::<Result<_>>()?,
             calls: saved.observations(calls)?,
             descent: descent.map(|descent| Descent::restore(descent, saved)).transpose()?,
         })
