@@ -80,13 +80,23 @@ def test_a_reaction_has_vineyards_rate(barrier, start):
     assert found["product"].get("is_as_given") is (True if " " in start else None)
 
 
-def test_a_reaction_of_two_steps_says_so():
+def test_a_reaction_of_two_steps_says_so_if_one_is_allowed_and_then_goes_on(barrier):
     for name, shift in ("a", 0), ("b", 2):
         atoms = ase.io.read("a.xyz")
         wide = atoms[:-1] * (3, 1, 1) + atoms[-1]
         wide.positions[-1, 0] += shift * atoms.cell[0, 0] / 2
         ase.io.write(f"wide-{name}.xyz", wide)
-    assert done("reaction wide-a.xyz wide-b.xyz --atoms 36 --images 11", status=1)["stop"] == "other_ends"
+    job = "reaction wide-a.xyz wide-b.xyz --atoms 36 --images 11"
+    short = done(f"{job} --max-steps 1", status=1)
+    assert short["stop"] == "other_ends" and "max_steps" in short["advice"] and Path("reaction-band.xyz").exists()
+    whole = done(job)
+    assert whole["calls"] - whole["calls_in_this_run"] == short["calls"] and whole["product"]["is_as_given"]
+    assert [step["barrier"] for step in whole["steps"]] == pytest.approx([whole["barrier"]] * 2, abs=0.003)
+    for number, step in enumerate(whole["steps"], 1):
+        (saddle := ase.io.read(f"reaction-step{number}.xyz", 1)).calc = EMT()
+        (modes := Vibrations(saddle, indices=[36], name=f"step{number}")).run()
+        true = [each.real - each.imag for each in modes.get_frequencies()]
+        assert step["saddle"]["frequencies"] == pytest.approx(true, abs=2)
 
 
 def test_steps_bound_each_run_and_add_up_to_the_whole():

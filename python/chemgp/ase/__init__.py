@@ -4,9 +4,11 @@ from ..plots import plot_convergence, plot_profile
 from .band import Band
 from .calculators import ModelCalculator, ProxyCalculator
 from .evaluation import BatchCalculator
+from .levels import plot_levels
 from .optimisers import Minimize, Saddle
 from .paths import IRC, Scan
 from .processes import Exploration, Process, ProcessSearch
+from .reaction import Reaction
 from .system import model_for
 from .vibrations import Vibrations
 
@@ -20,10 +22,12 @@ __all__ = [
     "Process",
     "ProcessSearch",
     "ProxyCalculator",
+    "Reaction",
     "Saddle",
     "Scan",
     "Vibrations",
     "model_for",
     "plot_convergence",
+    "plot_levels",
     "plot_profile",
 ]

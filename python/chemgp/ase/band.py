@@ -17,7 +17,7 @@ from .conditions import Conditions, calculator_digest
 from .constraints import Mask, fixed_mask, holds_of
 from .driver import DrivenSearch, Driver
 from .evaluation import Borrowed, Results, copy_at, has_results, snapshot, true_calculator
-from .system import System, atoms_of
+from .system import System, atoms_of, check_alike
 
 _DEFAULT_IMAGES = 9
 _MARKS = ("predicted", "energy_deviation")
@@ -65,14 +65,6 @@ def _constrained(images: Sequence[Atoms]) -> Atoms:
     return held[0] if held else images[0]
 
 
-def _check_alike(images: Sequence[Atoms]) -> None:
-    first = images[0]
-    for image in images[1:]:
-        is_alike = np.array_equal(image.numbers, first.numbers) and np.array_equal(image.pbc, first.pbc)
-        if not (is_alike and np.allclose(image.cell, first.cell)):
-            raise InvalidArgumentError("images: all must have the same atoms in the same order, and the same cell")
-
-
 class Band(Driver):
     """A climbing-image band through a list of images, or those of an `ase.mep.NEB`. The ends stay where they are.
 
@@ -116,13 +108,13 @@ class Band(Driver):
             self.images = _images_of(self.neb)
         elif self._makes_images:
             self._follow_ends()
-        _check_alike(self.images)
+        check_alike(self.images)
         return _constrained(self.images)
 
     def _follow_ends(self) -> None:
         """Makes the inner images, and makes them again once the ends are of another system."""
         ends = [self.images[0], self.images[-1]]
-        _check_alike(ends)
+        check_alike(ends)
         template = _constrained(ends)
         system, conditions = System.of(template), Conditions.of(ends, [])
         if self._made_for and not (self._made_for[0].difference(system) or self._made_for[1].difference(conditions)):

@@ -22,6 +22,10 @@ from .system import atoms_of
 __all__ = ["Band", "Minimize", "Saddle"]
 
 
+def has_items(*lists: ArrayLike) -> bool:
+    return any(np.array(each, dtype=object).size for each in lists)
+
+
 class OneGeometry(Driver):
     """Moves one set of atoms in place."""
 
@@ -64,6 +68,7 @@ class Saddle(OneGeometry):
     """Finds a first-order saddle near the atoms, along `direction` if one is given.
 
     With `displacement`, the atoms are taken to be at a minimum, and the search starts that far from it.
+    `forming` and `breaking` are the pairs of atoms whose bonds change in the reaction that is meant.
     """
 
     _task = "saddle"
@@ -74,15 +79,28 @@ class Saddle(OneGeometry):
         *arguments: Any,
         direction: ArrayLike | None = None,
         displacement: ArrayLike | None = None,
+        forming: ArrayLike = (),
+        breaking: ArrayLike = (),
+        given: str = "guess",
         **keywords: Any,
     ) -> None:
         if direction is not None and displacement is not None:
             raise InvalidArgumentError("direction: a displacement is the direction too; give one of them")
         self._direction, self._displacement = direction, displacement
+        self._bonds = (forming, breaking) if given != "guess" or has_items(forming, breaking) else None
+        self._given = given
+        if self._bonds and not (direction is None and displacement is None):
+            raise InvalidArgumentError("forming: the bonds say which way to go; give no direction or displacement")
         super().__init__(atoms, *arguments, **keywords)
 
+    @classmethod
+    def from_reactant(cls, atoms: Atoms, *arguments: Any, **keywords: Any) -> Saddle:
+        """From the reactant and the bonds `forming` and `breaking`, with no guess and no product."""
+        return cls(atoms, *arguments, given="reactant", **keywords)
+
     def _aim(self) -> Any:
-        return [None if given is None else np.ravel(given) for given in (self._direction, self._displacement)]
+        aim = [None if given is None else np.ravel(given) for given in (self._direction, self._displacement)]
+        return [*aim, *map(np.ravel, self._bonds), self._given] if self._bonds else aim
 
     def _search_that_led_here(self) -> Search | None:
         """Atoms that were only wrapped or nudged since a push are at no minimum, and must not be pushed again."""
@@ -95,6 +113,12 @@ class Saddle(OneGeometry):
 
     def _start(self, model: Model, previous: Search | None) -> Search:
         x = self.atoms.positions
+        if self._bonds:
+            # Atoms that a run has moved are no reactant any more.
+            is_reactant = self._given == "reactant" and not (self._has_run and self.search.has("curvature"))
+            at = self._started_at if is_reactant and previous else x
+            given = "guess" if self._given == "reactant" and not is_reactant else self._given
+            return DrivenSearch.saddle_from_bonds(model, at, *self._bonds, given=given)
         previous = previous or self._search_that_led_here()
         if previous is not None:
             # The last search may have found no mode, or one that the constraints now forbid.

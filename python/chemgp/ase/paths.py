@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,19 +18,24 @@ from .evaluation import copy_at, snapshot
 from .optimisers import OneGeometry, Saddle
 
 
+def images_of(search: Search, like: Atoms, name: str) -> list[Atoms]:
+    """The geometries of the array `name`, with their energies and forces."""
+    energies, deviations = (search.get_array(f"{name}_{each}") for each in ("energies", "deviations"))
+    path, gradients = (search.get_array(each).reshape(len(energies), -1, 3) for each in (name, f"{name}_gradients"))
+    images = []
+    for x, energy, gradient, deviation in zip(path, energies, gradients, deviations, strict=True):
+        images.append(snapshot(copy_at(like, x, None), energy=float(energy), forces=-gradient))
+        images[-1].info.update(predicted=bool(deviation > 0), energy_deviation=float(deviation))
+    return images
+
+
 class _Images(OneGeometry):
     """The atoms end on the highest image."""
 
     @property
     def images(self) -> list[Atoms]:
         """With their energies and forces. `info["predicted"]` marks those that are the surrogate's."""
-        energies, deviations = self.profile
-        forces = -self.search.get_array("path_gradients").reshape(len(energies), -1, 3)
-        images = []
-        for x, energy, force, deviation in zip(self.search.path, energies, forces, deviations, strict=True):
-            images.append(snapshot(copy_at(self.atoms, x, None), energy=float(energy), forces=force))
-            images[-1].info.update(predicted=bool(deviation > 0), energy_deviation=float(deviation))
-        return images
+        return images_of(self.search, self.atoms, "path")
 
     @property
     def profile(self) -> tuple[Array, Array]:
@@ -73,22 +79,52 @@ class IRC(_Images):
 
 
 class Scan(_Images):
-    """A relaxed scan of the distance, angle or torsion of two, three or four `indices`. Angles are in degrees."""
+    """A relaxed scan of the distance, angle or torsion of two, three or four `indices`. Angles are in degrees.
+
+    For several coordinates, give a list of indices and a list of values for each. They move together, or with `grid`
+    through every combination.
+    """
 
     _task = "scan"
+    indices: Any
+    values: Any
 
-    def __init__(self, atoms: Atoms, indices: ArrayLike, values: ArrayLike, *arguments: Any, **keywords: Any) -> None:
-        self.indices, self.values = np.array(indices), np.array(values, dtype=float)
+    def __init__(
+        self, atoms: Atoms, indices: Any, values: Any, *arguments: Any, grid: bool = False, **keywords: Any
+    ) -> None:
+        self._is_several, self.grid = any(map(np.ndim, indices)), grid
+        if self._is_several:
+            self.indices, self.values = list(map(np.array, indices)), [np.array(each, dtype=float) for each in values]
+        else:
+            self.indices, self.values = np.array(indices), np.array(values, dtype=float)
         super().__init__(atoms, *arguments, **keywords)
 
     def _aim(self) -> Any:
-        return [self.indices, self.values]
+        return [self.indices, self.values, *([self.grid] if self._is_several else [])]
+
+    def _shape(self) -> list[int]:
+        counts = [each.size for each in self.values] if self._is_several else [np.size(self.values)]
+        return counts if self.grid else counts[:1]
 
     def _default_steps(self) -> int:
-        return super()._default_steps() + 20 * self.values.size
+        return super()._default_steps() + 20 * math.prod(self._shape())
 
     def _start(self, model: Model, previous: Search | None) -> Search:
+        if self._is_several:
+            return DrivenSearch.scan_several(model, self.atoms.positions, self.indices, self.values, self.grid)
         return DrivenSearch.scan(model, self.atoms.positions, self.indices, self.values)
+
+    @property
+    def energies(self) -> Array:
+        """With an axis for each coordinate of a grid, in the order of the values given. NaN is not reached yet."""
+        shape, found = self._shape(), self.profile[0]
+        visited = np.full(math.prod(shape), np.nan)
+        visited[: found.size] = found
+        # Each coordinate goes to and fro, so every other of its rows is turned round, from the last coordinate on.
+        for axis in reversed(range(1, len(shape))):
+            rows = visited.reshape(-1, shape[axis], math.prod(shape[axis + 1 :]))
+            rows[1::2] = rows[1::2, ::-1].copy()
+        return visited.reshape(shape)
 
     def saddle_search(self, **keywords: Any) -> Saddle:
         """A search from the highest point, along the scan, with all its observations. It moves the same atoms."""

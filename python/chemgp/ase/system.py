@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,6 +112,33 @@ def atoms_of(given: Any, argument: str = "atoms") -> Atoms:
     else:
         advice = "pass an ase.Atoms"
     raise InvalidArgumentError(f"{argument}: {type(given).__name__} is not supported; {advice}")
+
+
+def check_alike(images: Sequence[Atoms], argument: str = "images") -> None:
+    first, rule = images[0], f"{argument}: all must have the same atoms in the same order"
+    for image in images[1:]:
+        if len(image) != len(first):
+            raise InvalidArgumentError(f"{rule}, but one has {len(first)} atoms and another {len(image)}")
+        for atom in np.flatnonzero(image.numbers != first.numbers)[:1]:
+            elements = f"{first.symbols[atom]} in the first and {image.symbols[atom]} in another"
+            raise InvalidArgumentError(f"{rule}, but atom {atom} (counted from 0) is {elements}")
+        if not (np.array_equal(image.pbc, first.pbc) and np.allclose(image.cell, first.cell)):
+            raise InvalidArgumentError(f"{rule}, and the same cell")
+
+
+def multiplicity_of(atoms: Atoms, parameters: Mapping[str, Any] | None = None) -> int:
+    """As the atoms or their calculator's parameters state it; otherwise the lowest that the electrons allow."""
+    parameters = getattr(atoms.calc, "parameters", None) if parameters is None else parameters
+    given = parameters.items() if isinstance(parameters, Mapping) else []
+    stated = atoms.info | {name: value for name, value in given if value is not None}
+    for name in "multiplicity", "mult":
+        if isinstance(stated.get(name), int | np.integer) and stated[name] > 0:
+            return int(stated[name])
+    if atoms.pbc.any() or atoms.constraints and fixed_mask(atoms, skip_others=True).any():
+        return 1
+    charge = stated.get("charge", atoms.get_initial_charges().sum())
+    unpaired = round(abs(np.sum(atoms.get_initial_magnetic_moments())))
+    return 1 + int(unpaired or (atoms.numbers.sum() - round(charge)) % 2)
 
 
 def model_for(atoms: Atoms, **options: Option) -> Model:

@@ -8,11 +8,15 @@ import numpy as np
 from ase import Atoms
 from numpy.typing import ArrayLike
 
+from .._handle import Option
 from .._library import Array
+from ..errors import InvalidArgumentError
 from ..model import Model
 from ..search import Rate, Search
+from ..thermo import Thermochemistry
 from .driver import DrivenSearch
 from .optimisers import OneGeometry
+from .system import multiplicity_of
 
 if TYPE_CHECKING:
     from ase.vibrations import VibrationsData
@@ -69,8 +73,21 @@ class Vibrations(OneGeometry):
     def zero_point_energy(self) -> float:
         return float(self.search.get("zero_point_energy"))
 
+    def thermochemistry(self, temperature: float = 298.15, **conditions: Option) -> Thermochemistry:
+        """Of an ideal gas if the atoms are a free molecule, and otherwise of harmonic vibrations.
+
+        The conditions are the options `standard_state`, `multiplicity`, `symmetry_number` and `quasi_rrho`.
+        """
+        if unknown := conditions.keys() - {"standard_state", "multiplicity", "symmetry_number", "quasi_rrho"}:
+            raise InvalidArgumentError(f"{unknown.pop()}: is no condition of thermochemistry")
+        defaults = {"multiplicity": multiplicity_of(self.atoms), "symmetry_number": 0}
+        options = {name: self._options.get(name, value) for name, value in defaults.items()} | conditions
+        search = Search.from_bytes(self.search.to_bytes())
+        search.set(temperature=temperature, **options)
+        return Thermochemistry(*map(search.get, Thermochemistry._fields))
+
     def rate(self, saddle: Vibrations, temperature: float) -> Rate:
-        """The harmonic prefactor and rate constant from this minimum over a saddle, at a temperature in K."""
+        """The classical harmonic prefactor and rate constant from this minimum over a saddle, at a temperature in K."""
         return self.search.rate(saddle.search, temperature)
 
     def get_vibrations(self) -> VibrationsData:

@@ -20,10 +20,11 @@ _JOBS = {
     "band": "find the barrier between two minima, or along given images",
     "path": "follow the reaction path (IRC) from a saddle to both minima",
     "vibrations": "frequencies and modes at a minimum or a saddle",
-    "scan": "relax at each value of a distance, angle or torsion",
+    "scan": "relax at each value of some distances, angles or torsions",
     "explore": "find the processes out of a minimum",
-    "reaction": "from a guess or two ends to the verified saddle, its minima and its rates",
+    "reaction": "from a guess, two ends, or a reactant and its changing bonds, to the saddles, minima and rates",
 }
+_HYDROGENS = {"H": 1.007825, "D": 2.014102, "T": 3.016049}
 _ALIASES = {"explore": ["exploration"], "path": ["irc"]}
 
 
@@ -70,6 +71,37 @@ def _coordinate(text: str) -> list[int]:
 def _held(text: str) -> tuple[list[int], float | None]:
     atoms, has_value, value = text.partition("=")
     return _coordinate(atoms), _number(value) if has_value else None
+
+
+def _bond(text: str) -> list[int]:
+    if "-" in text or len(indices := _indices(text)) != 2:
+        raise ArgumentTypeError(f"must be two atoms from 0, as in 0,4, not {text!r}")
+    return indices
+
+
+def _isotope(text: str) -> tuple[int, float]:
+    atom, has_mass, mass = text.partition("=")
+    if not has_mass:
+        raise ArgumentTypeError(f"must be an atom and its mass, as in 3=2.014 or 3=D, not {text!r}")
+    return _whole(0, _MOST_ATOMS)(atom), _HYDROGENS.get(mass.upper()) or _positive(mass)
+
+
+def _temperatures(text: str) -> list[float]:
+    values = [_positive(each) for each in text.split(",")]
+    if len(values) > 1 and min(values) < 100 and len(text.rpartition(",")[2]) < 3 and values[-1] < values[-2]:
+        raise ArgumentTypeError(f"{text!r} looks like a decimal comma; write 298.15, or a list such as 300,400")
+    if not 1e-3 <= min(values) <= max(values) <= 1e6:
+        raise ArgumentTypeError(f"must be from 0.001 to 1000000 K, not {text}")
+    return values
+
+
+def _one_of(*names: str) -> Callable[[str], str]:
+    def convert(text: str) -> str:
+        if found := [name for name in names if name.lower() == text.lower()]:
+            return found[0]
+        raise ArgumentTypeError(f"must be one of {', '.join(names)}, not {text!r}")
+
+    return convert
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -126,16 +158,76 @@ def _add_search(parser: ArgumentParser, job: str) -> None:
         add("--images", type=_whole(3, 1000), metavar="N", help="of a band between two ends, with them (default 9)")
     if job in ("vibrations", "reaction"):
         add("--atoms", type=_indices, help="only these vibrate")
-    if job == "reaction":
-        add("--temperature", type=_positive, default=298.15, metavar="K", help="default 298.15")
+    if job in ("saddle", "reaction"):
+        add(
+            "--form", type=_bond, action="append", metavar="I,J", help="a bond that forms; the geometry is the reactant"
+        )
+        add("--break", dest="breaking", type=_bond, action="append", metavar="I,J", help="a bond that breaks")
+        add("--guess", action="store_true", help="with those bonds, the geometry is a guess for the saddle")
     if job == "scan":
-        add("--atoms", type=_coordinate, required=True, help="of a distance, an angle or a torsion")
-        add("--from", dest="first", type=_number, metavar="VALUE", help="in Å or degrees; by default as it is")
-        add("--to", dest="last", type=_number, required=True, metavar="VALUE")
-        add("--points", type=_whole(2, 10_000), default=10, metavar="N", help="default 10")
+        several = "; repeat it for each coordinate"
+        add(
+            "--atoms",
+            dest="scanned",
+            type=_coordinate,
+            action="append",
+            required=True,
+            metavar="ATOMS",
+            help=f"of a distance, an angle or a torsion{several}",
+        )
+        add(
+            "--from",
+            dest="first",
+            type=_number,
+            action="append",
+            metavar="VALUE",
+            help="in Å or degrees; by default as it is",
+        )
+        add("--to", dest="last", type=_number, action="append", required=True, metavar="VALUE")
+        add("--points", type=_whole(2, 10_000), action="append", metavar="N", help="default 10")
+        add("--grid", action="store_true", help="visit every combination; otherwise the coordinates move together")
     if job == "explore":
         add("--atoms", type=_indices, help="push around these; by default the least coordinated")
         add("--pushes", type=_whole(1, 10**9), metavar="N", help="default 20")
+
+
+def _add_reaction(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the reaction").add_argument
+    add(
+        "--max-steps", type=_whole(1, 100), default=4, metavar="N", help="the most saddles between the ends (default 4)"
+    )
+    add("--temperature", type=_temperatures, default=[298.15], metavar="K[,K…]", help="default 298.15")
+    states = _one_of("bar", "atm", "mol/l", "harmonic")
+    add("--standard-state", type=states, default="bar", metavar="STATE", help="1 bar, atm or mol/L; or harmonic")
+    add(
+        "--quasi-rrho",
+        type=_positive,
+        nargs="?",
+        const=100.0,
+        default=0.0,
+        metavar="CUTOFF",
+        help="Grimme's entropy for modes below 100 /cm",
+    )
+    add(
+        "--isotope",
+        type=_isotope,
+        action="append",
+        metavar="ATOM=MASS",
+        help="in Da, or D or T; gives the isotope effect",
+    )
+    add("--units", type=_one_of("eV", "kJ/mol", "kcal/mol"), default="eV", help="of the table: eV, kJ/mol or kcal/mol")
+    add("--verbose", "-v", action="store_true", help="print a line for each force call, as the log file has")
+
+
+def _check_scan(parser: ArgumentParser, asked: Namespace) -> None:
+    asked.points, count = asked.points or [10], len(asked.scanned)
+    for flag, values, counts in (
+        ("--to", asked.last, [count]),
+        ("--from", asked.first, [0, count]),
+        ("--points", asked.points, [1, count]),
+    ):
+        if len(values or []) not in counts:
+            parser.error(f"{flag}: is given {len(values)} times, but --atoms {count} times")
 
 
 def parse(arguments: Sequence[str] | None) -> Namespace:
@@ -149,8 +241,15 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
         each = jobs.add_parser(job, aliases=_ALIASES.get(job, []), help=purpose, description=purpose)
         count: Any = "+" if job in ("band", "reaction") else 1
         each.add_argument("geometry", nargs=count, help="a file that ASE reads; FILE@N is its frame N")
-        each.set_defaults(job=job, images=None, atoms=None, pushes=None)
+        each.set_defaults(
+            job=job, images=None, atoms=None, pushes=None, form=[], breaking=[], guess=False, isotope=[], scanned=[]
+        )
         _add_search(each, job)
+        if job == "reaction":
+            _add_reaction(each)
         _add_forces(each)
         _add_system(each)
-    return parser.parse_args(arguments)
+    parsed = parser.parse_args(arguments)
+    if parsed.job == "scan":
+        _check_scan(parser, parsed)
+    return parsed

@@ -24,7 +24,7 @@ from ase.io.trajectory import Trajectory
 from .geometry import format_of, split_frames
 from .outcomes import BadInput
 
-_BESIDE = r"(-(saddle|reactant|product|top|path))?(-\d{3,})?"
+_BESIDE = r"(-(saddle|reactant|product|top|path|band|mode|step\d+))?(-\d{3,})?"
 
 
 def _stem_of(output: Path) -> Path:
@@ -40,7 +40,9 @@ class Files:
         for self.output in choices:
             if not self.output.name or self.output.is_dir():
                 raise BadInput(f"--output: {self.output} is a folder")
-            self.summary, self.plot, self.folder = map(self._beside, (".json", ".png", ".chemgp"))
+            self.summary, self.plot, self.folder, self.log = map(self._beside, (".json", ".png", ".chemgp", ".log"))
+            # Only a reaction writes a log, and another job's input may well be one.
+            self._logs = [self.log] if arguments.job == "reaction" else []
             self.trajectory = self._beside("-calls.traj" if self.output.suffix == ".traj" else ".traj")
             if not (taken := set(filter(self._could_write, inputs))):
                 break
@@ -58,13 +60,16 @@ class Files:
     def _could_write(self, path: Path) -> bool:
         stem, suffix = _stem_of(self.output.resolve()), self.output.suffix
         is_beside = re.fullmatch(re.escape(str(stem)) + _BESIDE + re.escape(suffix), str(path))
-        return bool(is_beside) or path in {own.resolve() for own in (self.output, self.summary, self.trajectory)}
+        return bool(is_beside) or path in {
+            own.resolve() for own in (self.output, self.summary, self.trajectory, *self._logs)
+        }
 
     def remove_results(self) -> None:
         """Those of the last run, which may have been another job's."""
+        pictures = self.plot, self._beside("-levels.png")
         with suppress(OSError, ValueError, LookupError, TypeError):
             for name in json.loads(self.summary.read_text())["files"]:
-                if self._could_write((path := self.output.with_name(Path(name).name)).resolve()) or path == self.plot:
+                if self._could_write((path := self.output.with_name(Path(name).name)).resolve()) or path in pictures:
                     path.unlink(missing_ok=True)
 
     @staticmethod
@@ -126,7 +131,7 @@ class Files:
             for frame in frames:
                 trajectory.write(frame)
 
-    def write_plot(self, draw: Callable[[Any], object]) -> None:
+    def write_plot(self, draw: Callable[[Any], object], name: str = "") -> None:
         if find_spec("matplotlib") is None:
             print("chemgp: no plot without matplotlib: pip install matplotlib")
             return
@@ -138,8 +143,8 @@ class Files:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             draw(figure.subplots())
-            figure.savefig(self.plot, dpi=100)
-        self.written.append(self.plot)
+            figure.savefig(path := self._beside(f"-{name}.png") if name else self.plot, dpi=150 if name else 100)
+        self.written.append(path)
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         self.summary.write_text(json.dumps(summary, indent=2, default=lambda array: array.tolist()) + "\n")

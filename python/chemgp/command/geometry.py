@@ -7,6 +7,7 @@ import re
 import tempfile
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import ase.io
 import numpy as np
@@ -15,6 +16,7 @@ from ase.cell import Cell
 from ase.constraints import FixAtoms, FixInternals
 from ase.io.formats import UnknownFileTypeError, filetype, ioformats, string2index
 
+from ..ase.system import check_alike
 from .outcomes import BadInput
 from .text import decoded, plain_numbers
 from .tidy import TIDIERS
@@ -102,6 +104,14 @@ def coordinate_value(atoms: Atoms, indices: list[int]) -> float:
         raise BadInput(f"the coordinate of atoms {indices} has no value: they repeat, or lie in a line") from None
 
 
+def bonds_of(arguments: Namespace) -> dict[str, Any]:
+    """The keywords for the bonds that the command line names."""
+    if not (arguments.form or arguments.breaking):
+        return {}
+    given = "guess" if arguments.guess else "reactant"
+    return {"forming": arguments.form, "breaking": arguments.breaking, "given": given}
+
+
 def _constrain(atoms: Atoms, arguments: Namespace, first: Atoms) -> None:
     if arguments.fix:
         atoms.constraints.append(FixAtoms(sorted(set(arguments.fix))))
@@ -151,12 +161,19 @@ def frames_of_job(arguments: Namespace) -> list[Atoms]:
         raise BadInput(f"{arguments.geometry[0]}: names {len(frames)} frames, but this job takes one")
     if len(frames) == 1 and arguments.job == "band":
         raise BadInput(f"{arguments.geometry[0]}: has one frame, but a band needs at least its two ends")
-    if len(frames) == 1 and arguments.images:
+    if len(frames) == 1 and arguments.images and bonds_of(arguments).get("given") != "reactant":
         raise BadInput("--images: one geometry is a guess for the saddle, and makes no band")
-    if any(not np.array_equal(frame.numbers, frames[0].numbers) for frame in frames):
-        raise BadInput(f"{', '.join(arguments.geometry)}: all must have the same atoms in the same order")
+    if len(frames) > 1 and bonds_of(arguments):
+        raise BadInput("--form, --break: two ends say which bonds change; give the reactant alone with these")
+    if arguments.guess and not bonds_of(arguments):
+        raise BadInput("--guess: goes with --form or --break; a geometry without them is a guess anyway")
+    if len(frames) > 2 and arguments.images not in (None, len(frames)):
+        raise BadInput(f"--images: is {arguments.images}, but {len(frames)} images were given")
+    check_alike([Atoms(frame.numbers) for frame in frames], ", ".join(arguments.geometry))
     held = [index for indices, _ in arguments.hold for index in indices]
-    for option, indices in ("--fix", arguments.fix), ("--hold", held), ("--atoms", arguments.atoms):
+    lists = {"--fix": arguments.fix, "--hold": held, "--atoms": arguments.atoms or sum(arguments.scanned, [])}
+    lists |= {"--form": sum(arguments.form, []), "--break": sum(arguments.breaking, [])}
+    for option, indices in {**lists, "--isotope": [atom for atom, _ in arguments.isotope]}.items():
         check_indices(option, indices, frames[0])
     stated = {key: value for frame in reversed(frames) for key, value in frame.info.items()}
     for frame in frames:

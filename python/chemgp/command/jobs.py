@@ -13,8 +13,9 @@ from ase import Atoms
 
 from ..ase import IRC, Band, Exploration, Minimize, Saddle, Scan, Vibrations, plot_convergence, plot_profile
 from ..ase.evaluation import copy_at, snapshot
+from ..ase.paths import images_of
 from ..errors import WrongStateError
-from .geometry import coordinate_value
+from .geometry import bonds_of, coordinate_value
 from .stages import BAND_FMAX, Stages
 
 
@@ -27,10 +28,10 @@ class Report:
     frames: dict[str, list[Atoms]] = field(default_factory=dict)
     """By the name that follows the output's stem; the output's own is empty."""
     draw: Callable[[Any], object] | None = None
-    verdict: tuple[str, str] | None = None
-    """The stop reason and its advice, where they are not the last search's."""
-    warning: str = ""
-    """What the user should know of a result that has converged."""
+    pictures: dict[str, Callable[[Any], object]] = field(default_factory=dict)
+    """Further ones, by the name that follows the output's stem."""
+    text: str | None = None
+    """What is printed in place of the list of results."""
 
 
 def result_of(driver: Any, atoms: Atoms) -> Atoms:
@@ -55,7 +56,7 @@ def _read(driver: Any, report: Report, *names: str) -> None:
 
 
 def _one_geometry(kind: Any, stages: Stages, frames: list[Atoms], report: Report) -> None:
-    driver = stages.make("search", kind, frames[0])
+    driver = stages.make("search", kind, frames[0], **(bonds_of(stages.arguments) if kind is Saddle else {}))
     report.converged = stages.run()
     report.frames[""], report.draw = [result_of(driver, frames[0])], partial(plot_convergence, driver)
     _read(driver, report, "energy", "force")
@@ -74,19 +75,12 @@ def _profile(driver: Any, images: list[Atoms], report: Report) -> None:
 def _band(stages: Stages, frames: list[Atoms], report: Report) -> None:
     band = stages.make("search", Band, frames, n_images=stages.arguments.images)
     report.converged = stages.run(BAND_FMAX)
-    (energies, deviations), images = band.profile, []
-    for x, energy, gradient, deviation in zip(
-        band.search.path,
-        energies,
-        band.search.get_array("path_gradients").reshape(len(energies), -1, 3),
-        deviations,
-        strict=True,
-    ):
-        images.append(snapshot(copy_at(frames[0], x, None), energy=float(energy), forces=-gradient))
-        images[-1].info.update(predicted=bool(deviation > 0), energy_deviation=float(deviation))
-    _profile(band, images, report)
+    _profile(band, images_of(band.search, frames[0], "path"), report)
+    energies = band.profile[0]
     report.results["reverse_barrier"] = band.search.energy - energies[-1]
     report.frames["saddle"] = [result_of(band, frames[0])]
+    if band.search.stop == "no_saddle" and energies[1:-1].max() <= max(energies[0], energies[-1]):
+        del report.results["barrier"], report.results["reverse_barrier"]
 
 
 def _path(stages: Stages, frames: list[Atoms], report: Report) -> None:
@@ -99,13 +93,17 @@ def _path(stages: Stages, frames: list[Atoms], report: Report) -> None:
 
 def _scan(stages: Stages, frames: list[Atoms], report: Report) -> None:
     asked = stages.arguments
-    first = coordinate_value(frames[0], asked.atoms) if asked.first is None else asked.first
-    scan = stages.make(
-        "search", Scan, frames[0], indices=asked.atoms, values=np.linspace(first, asked.last, asked.points)
-    )
+    lists = []
+    for k, atoms in enumerate(asked.scanned):
+        first = asked.first[k] if asked.first else coordinate_value(frames[0], atoms)
+        lists.append(np.linspace(first, asked.last[k], asked.points[k % len(asked.points)]))
+    indices, values = (asked.scanned, lists) if len(lists) > 1 else (asked.scanned[0], lists[0])
+    scan = stages.make("search", Scan, frames[0], indices=indices, values=values, grid=asked.grid)
     report.converged = stages.run()
     _profile(scan, images := scan.images, report)
-    report.results["values"] = scan.search.get_array("scan_values")
+    report.results["values"] = scan.search.get_array("scan_values").reshape(-1, *[len(lists)] * (len(lists) > 1))
+    if asked.grid and report.converged:
+        report.results |= {"grid_values": lists, "grid_energies": scan.energies}
     report.frames["top"] = [images[report.results["top_image"]]]
 
 

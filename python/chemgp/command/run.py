@@ -12,13 +12,14 @@ from typing import Any
 
 from ase import Atoms
 
+from .._library import version
 from ..ase.conditions import digest
 from ..ase.evaluation import copy_at, snapshot
-from ..ase.system import MODEL_OPTIONS
+from ..ase.system import MODEL_OPTIONS, multiplicity_of
 from ..errors import ChemGPError, WrongStateError
 from ..plots import plot_convergence
 from .files import Files
-from .geometry import frames_of_job
+from .geometry import bonds_of, frames_of_job
 from .jobs import JOBS, Report, result_of
 from .ledger import Call, Ledger
 from .outcomes import BadInput, Exit, NoForces, Signalled
@@ -68,6 +69,10 @@ def _identity(arguments: Namespace, frames: list[Atoms]) -> str:
         for each in frames
     ]
     aim = [getattr(arguments, name, None) for name in ("job", "images", "atoms", "first", "last", "points")]
+    if len(arguments.scanned) == 1:
+        aim[2:] = [each[0] if each else None for each in (arguments.scanned, *aim[3:])]
+    elif arguments.scanned or bonds_of(arguments):
+        aim += [arguments.scanned, getattr(arguments, "grid", None), bonds_of(arguments)]
     of_model = {name: value for name, value in arguments.option if name in MODEL_OPTIONS}
     return digest([systems, aim, of_model, arguments.calculator, dict(arguments.set)])
 
@@ -81,10 +86,6 @@ def _print_results(results: dict[str, Any]) -> None:
             print("frequencies in 1/cm:", *(f"{abs(each):.1f}{'i' * bool(each < 0)}" for each in value))
         elif name == "soft_modes" and value:
             print(f"soft modes: {value}, whose frequencies cannot be told from zero")
-        elif name == "saddle":
-            _print_results(value)
-        elif name in ("reactant", "product") and (count := value.get("soft_modes")):
-            print(f"soft modes of the {name}: {count}, whose frequencies cannot be told from zero; its rate is rough")
         elif name == "processes":
             for process in value:
                 aside = "" if process["is_connected"] else ", from another minimum"
@@ -110,7 +111,7 @@ class _Run:
             ledger = Ledger(
                 folder / "calls.jsonl", source, lambda call: files.write_trajectory([self._frame(call)], "a")
             )
-            stages = Stages(arguments, folder, ledger, self.template)
+            stages = Stages(arguments, folder, files.log, ledger, self.template)
             files.remove_results()
             self._summarise(ledger, "running", "")
             self._go_on(ledger, folder)
@@ -146,14 +147,30 @@ class _Run:
             if stages.last is None or stages.last.search.stop in ("running", "converged"):
                 raise
 
+    def _provenance(self) -> dict[str, Any]:
+        """What a paper must say of the calculation. A client's charge and multiplicity are in its own input."""
+        arguments, stated = self.arguments, self.template.info
+        is_own = arguments.calculator is not None
+        return {
+            "version": version(),
+            "calculator": arguments.calculator or arguments.run or "an i-PI client",
+            "calculator_parameters": dict(arguments.set),
+            "charge": dict(arguments.set).get("charge", stated.get("charge", 0 if is_own else None)),
+            "multiplicity": multiplicity_of(self.template, dict(arguments.set))
+            if is_own or "multiplicity" in stated
+            else None,
+        }
+
     def _summarise(self, ledger: Ledger, stop: str, advice: str) -> None:
         head = {"job": self.arguments.job, "converged": stop == "converged", "stop": stop, "advice": advice}
         calls = {"calls": len(ledger.calls), "calls_in_this_run": ledger.new_calls}
-        self.files.write_summary({**head, **calls, **self.report.results, "files": list(map(str, self.files.written))})
+        self.files.write_summary(
+            {**head, **calls, **self._provenance(), **self.report.results, "files": list(map(str, self.files.written))}
+        )
 
     def _finish(self, stages: Stages, ledger: Ledger, source: Source) -> Exit:
         report, files, search = self.report, self.files, stages.last.search
-        stop, advice = report.verdict or (search.stop, search.advice or report.warning)
+        stop, advice = search.stop, search.advice
         # A result that an earlier run left needs one call to vouch for it.
         if stop == "max_calls" or (stop == "converged" and not report.converged):
             stop, advice = "max_calls", "the calls are spent; run the same command to go on"
@@ -165,14 +182,20 @@ class _Run:
         if self.arguments.job != "vibrations":
             files.write_trajectory(report.frames.get("path") or report.frames.get("", []), "a")
         files.write_plot(report.draw or (lambda axes: plot_convergence(search, axes)))
+        for name, draw in report.pictures.items():
+            files.write_plot(draw, name)
         self._summarise(ledger, stop, advice)
-        _print_results(report.results)
+        if report.text is None:
+            _print_results(report.results)
+        else:
+            print(report.text)
         written = list(map(str, files.written))
         print(
             "wrote",
-            *(written if len(written) < 9 else [*written[:2], "…", *written[-3:]]),
+            *(written if len(written) < 13 else [*written[:2], "…", *written[-3:]]),
             files.trajectory,
             files.summary,
+            *[files.log] * (report.text is not None),
         )
         if self.arguments.job == "vibrations" and report.results.get("force", 0) > _STATIONARY:
             print("chemgp: warning: this is no stationary point, so these are no true frequencies", file=sys.stderr)

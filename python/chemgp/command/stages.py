@@ -1,18 +1,21 @@
-"""Runs the searches of a job, each with a checkpoint of its own, on one budget of calls."""
+"""Makes the search of a job from the command line, and runs it on the calls that are left."""
 
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ase import Atoms
 
+from .._handle import Option
 from ..ase import model_for
 from ..ase.driver import Driver
 from ..ase.system import MODEL_OPTIONS
 from ..errors import InvalidArgumentError
 from ..model import Model
+from ..search import Search
 from .ledger import Ledger
 from .named import Guide
 
@@ -21,8 +24,8 @@ FMAX, BAND_FMAX = 0.01, 0.05
 
 
 class Stages:
-    def __init__(self, arguments: Namespace, folder: Path, ledger: Ledger, atoms: Atoms) -> None:
-        self.arguments, self._folder, self._ledger = arguments, folder, ledger
+    def __init__(self, arguments: Namespace, folder: Path, log: Path, ledger: Ledger, atoms: Atoms) -> None:
+        self.arguments, self._folder, self.log, self._ledger = arguments, folder, log, ledger
         options = dict(arguments.option)
         for name, flag in ("tolerance", "--fmax"), ("max_calls", "--steps"):
             if name in options:
@@ -38,26 +41,41 @@ class Stages:
         if self._guide is not None:
             self._guide.close()
 
-    def make(self, name: str, kind: type[AnyDriver], atoms: Atoms | list[Atoms], **keywords: Any) -> AnyDriver:
-        """A search that starts from all the observations of the last."""
+    def inherit_from_earlier_stages(self, name: str) -> None:
+        """An earlier release kept a checkpoint for each stage of a reaction, the newest with every observation."""
+        if earlier := [path for path in self._folder.glob("*.chemgp") if path.stem != name]:
+            self._model = Search.load(max(earlier, key=lambda path: path.stat().st_mtime_ns)).model()
+
+    def make(
+        self,
+        name: str,
+        kind: type[AnyDriver],
+        atoms: Atoms | list[Atoms],
+        options: Mapping[str, Option] = {},
+        **keywords: Any,
+    ) -> AnyDriver:
+        """`options` are those of the job's own flags, which --option overrules."""
         for frame in [atoms] if isinstance(atoms, Atoms) else atoms:
             frame.calc = self._ledger
-        model = self._model if self.last is None else self.last.model
         maker: Any = kind
-        self.last = maker(atoms, restart=self._folder / f"{name}.chemgp", model=model, guide=self._guide, **keywords)
+        self.last = maker(
+            atoms, restart=self._folder / f"{name}.chemgp", model=self._model, guide=self._guide, **keywords
+        )
         self.last.nsteps = self.last.search.calls
+        self.last.search.set(**options)
         for option, value in self._options.items():
             try:
                 self.last.search.set(**{option: value})
             except InvalidArgumentError as error:
-                # An option of one stage need not suit the others.
-                if not (self.arguments.job == "reaction" and "has no effect" in str(error)):
-                    raise InvalidArgumentError(f"--option {option}: {error}") from None
+                raise InvalidArgumentError(f"--option {option}: {error}") from None
         made: AnyDriver = self.last
         return made
 
-    def run(self, fmax: float = FMAX, *, is_least: bool = False) -> bool:
-        """Runs the last search made, to --fmax or else `fmax`. With `is_least`, never tighter than `fmax`."""
-        steps, asked = self.arguments.steps, self.arguments.fmax or fmax
-        left = None if steps is None else max(steps - self._ledger.new_calls, 0)
-        return bool(self.last.run(max(asked, fmax) if is_least else asked, left))
+    def run(self, fmax: float = FMAX) -> bool:
+        """Runs it to --fmax, or else to `fmax`."""
+        steps = self.arguments.steps
+        return bool(
+            self.last.run(
+                self.arguments.fmax or fmax, None if steps is None else max(steps - self._ledger.new_calls, 0)
+            )
+        )
