@@ -17,10 +17,8 @@ pub const KIND: Kind =
 
 /// The points that open an episode. A smooth view's first is often poor, and each one improves the view.
 const OPENING_POINTS: usize = 4;
-/// Where the episodes take those points from, in turn; `None` is at random.
-const OPENINGS: [Option<View>; 4] = [None, Some(View::Whole), Some(View::Slice), Some(View::Whole)];
-/// For so many steps of a later episode, the earlier ones must tell it the way.
-const BORROWED_STEPS: usize = 2;
+/// Where the episodes after the first take those points from, in turn; `None` is at random.
+const OPENINGS: [Option<View>; 4] = [Some(View::Whole), None, Some(View::Whole), Some(View::Slice)];
 /// An episode ends after so many steps without a gain, or if these few gain under this fraction of what it is behind.
 const PATIENCE: usize = 6;
 const RECENT: usize = 3;
@@ -99,9 +97,6 @@ impl Bayesian {
         };
         if gain(PATIENCE) <= 0.0 || gain(RECENT) < LEAST_GAIN * (lowest(own) - lowest(earlier)) {
             return Ok(None);
-        }
-        if self.episodes > 0 && own.len() < drawn + BORROWED_STEPS {
-            return Ok(Some(Aim::View(View::Near, from + focus)));
         }
         let x = unless_unfit(descend(context, own, focus, drawn, side))?;
         Ok(x.filter(|x| is_fresh(x, data.iter().map(|point| &point.x))).map(Aim::Point))

@@ -7,7 +7,6 @@ use crate::error::Result;
 use crate::model::handle::Model;
 use crate::model::observe::Sample;
 use crate::model::reduction::{Reduction, dominant_count, gradient_modes};
-use crate::numerics::fps::nearest_to_beads;
 use crate::numerics::lbfgs::{self, Limits};
 use crate::numerics::random::Random;
 use crate::numerics::vector::{argmax, difference, distance, largest_magnitude, sort_rising, sum};
@@ -42,8 +41,6 @@ pub enum View {
     Whole,
     /// Every observation, seen along two of the directions by D-SKI.
     Slice,
-    /// The observations nearest to the episode's best, fitted exactly.
-    Near,
 }
 
 /// An observation with the box scaled to the unit cube.
@@ -136,10 +133,6 @@ impl<'a> Projection<'a> {
         let mut chosen = match self.view {
             View::Whole => self.lowest_of_each_neighbourhood(),
             View::Slice => (0..self.data.len()).collect(),
-            View::Near => {
-                let count = view_capacity(self.context, self.size(), 0);
-                nearest_to_beads(self.data.len(), 1, count, |_, index| self.gap(centre, index))
-            }
         };
         if let Some(most) = most_points(self.context) {
             sort_rising(&mut chosen, &|i| self.gap(centre, i));
@@ -156,7 +149,7 @@ impl<'a> Projection<'a> {
             gradient: (self.view != View::Whole).then_some(gradient),
             known: None,
         });
-        let mut model = fitted_view(self.context, samples.collect(), side, self.view != View::Near)?;
+        let mut model = fitted_view(self.context, samples.collect(), side, true)?;
         if self.view == View::Slice {
             model.suggest_grid(SLICE_NODES)?;
         }
