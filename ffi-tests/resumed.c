@@ -5,7 +5,7 @@
 int main(void) {
   static const char *const names[] = {"calls", "barrier", "free_energy_barrier", "rate", "eyring_rate", "eckart_factor"};
   double ends[2 * SLAB_SIZE], cell[9], x[SLAB_SIZE], gradient[SLAB_SIZE], energy, value;
-  chemgp_model *model = slab_model(1);
+  chemgp_model *model = slab_model(0);
   chemgp_search *job;
   int32_t stop;
   slab_geometry(0, ends, cell);

@@ -12,19 +12,22 @@ use crate::numerics::random::Random;
 use nalgebra::{Quaternion, UnitQuaternion};
 use std::collections::BTreeMap;
 
-/// The stiffness of a bond, of the distance across an angle, of a contact, and of any other distance that should stay.
+/// The stiffness of a bond, of the distance across an angle, of a contact, of a bond to a metal that may give way, and of any other distance that should stay.
 const BOND: f64 = 10.0;
 const ANGLE: f64 = 2.0;
 const CONTACT: f64 = 1.0;
+const LOOSE: f64 = 0.1;
 const SHAPE: f64 = 0.05;
 /// In Å: how much further apart than a bond two atoms that are not bonded touch.
 const CLEARANCE: f64 = 1.3;
+/// In bond lengths: a broken bond is at least this long, or large atoms would fall back.
+const BROKEN: f64 = 1.7;
 /// In Å: atoms further apart than this get no spring.
 const REACH: f64 = 7.0;
 /// The springs go from the reactant's lengths to the product's in so many stages, so that atoms pass round each other.
 const STAGES: usize = 8;
-/// In Å: the random shift that breaks a mirror plane.
-const STIR: f64 = 0.02;
+/// In Å: the random shift that breaks a mirror plane, in which many reactions are forbidden.
+const STIR: f64 = 0.1;
 /// In Å: molecules are docked if every bond that forms between them is longer than this. They then stay this much
 /// further apart than a bond, as in a loose complex; any nearer, and they might react while they are relaxed.
 const LONGEST_APPROACH: f64 = 4.0;
@@ -119,6 +122,8 @@ pub fn product(system: &System, reactant: &[f64], change: &BondChange, mut rando
         false => present(link),
     };
     let is_changed = |atom: usize| change.links().any(|link| link.atoms().contains(&atom));
+    // Two atoms on a metal may share a neighbour at almost any distance.
+    let is_parting = |centre: usize, link: &Link| change.breaking.contains(link) && is_metal(system.numbers[centre]);
     let near = links_within(system, reactant, REACH)?.into_iter().map(|(link, _)| link);
     let mut links: Vec<Link> = near.chain(after.0.iter().copied()).chain(new_angles.keys().copied()).collect();
     links.sort_unstable();
@@ -130,21 +135,30 @@ pub fn product(system: &System, reactant: &[f64], change: &BondChange, mut rando
             // An atom that leaves its partner on a metal takes other metal atoms for partners.
             let is_loose =
                 is_beside_metal && !change.forming.contains(&link) && link.atoms().into_iter().any(is_changed);
-            springs.push(Spring::new(link, bond(&link), if is_loose { CONTACT } else { BOND }));
-        } else if let Some((centre, [a, b])) = new_angles.get(&link) {
+            springs.push(Spring::new(link, bond(&link), if is_loose { LOOSE } else { BOND }));
+            springs.extend(is_loose.then(|| Spring { only_repels: true, ..Spring::new(link, bond(&link), BOND) }));
+        } else if is_beside_metal && link.atoms().into_iter().any(is_changed) && !change.breaking.contains(&link) {
+            springs.push(Spring {
+                length: usual_length(system, &link),
+                stiffness: BOND,
+                ..Spring::contact(system, link)
+            });
+        } else if let Some((centre, [a, b])) = new_angles.get(&link).filter(|own| !is_parting(own.0, &link)) {
             let (a, b) = (bond(a), bond(b));
             let across = |angle: f64| (a * a + b * b - 2.0 * a * b * angle.cos()).sqrt();
             springs.push(match (is_changed(*centre), bond_angle(system, &neighbours, *centre)) {
                 (true, Some(angle)) => Spring::new(link, across(angle), ANGLE),
                 (false, Some(_)) => Spring::new(link, present(&link), ANGLE),
-                _ if change.breaking.contains(&link) => Spring::contact(system, link),
                 _ => Spring {
                     length: across(std::f64::consts::FRAC_PI_2).min(present(&link)),
                     ..Spring::contact(system, link)
                 },
             });
         } else {
-            let contact = Spring::contact(system, link);
+            let mut contact = Spring::contact(system, link);
+            if change.breaking.contains(&link) {
+                contact.length = contact.length.max(BROKEN * usual_length(system, &link));
+            }
             let was_joined = before.0.contains(&link) || old_angles.contains_key(&link);
             springs.push(Spring {
                 length: if was_joined { contact.length } else { contact.length.min(present(&link)) },
@@ -195,19 +209,19 @@ pub fn separated(x: &[f64], molecules: &[Vec<usize>], gap: f64) -> Vec<f64> {
     in_a_row(x, molecules, gap, UnitQuaternion::identity)
 }
 
-/// `x`, with free molecules that were drawn far apart brought to where the bonds `forming` can form. `other` is the
+/// `x`, with free molecules that were drawn far apart brought to where the bonds of `change` can form. `other` is the
 /// reaction's other end, if it is known, which tells how they face each other.
 pub fn docked(
     system: &System,
     x: &[f64],
-    forming: &[Link],
+    change: &BondChange,
     other: Option<&[f64]>,
     mut random: Random,
 ) -> Result<Vec<f64>> {
     if system.has_fixed() || system.cell.is_periodic() {
         return Ok(x.to_vec());
     }
-    let molecules = Bonds::of(system, x)?.molecules(system);
+    let (molecules, forming) = (Bonds::of(system, x)?.molecules(system), &change.forming);
     let is_within = |molecules: &[Vec<usize>], link: &Link| {
         molecules.iter().any(|atoms| link.atoms().iter().all(|atom| atoms.binary_search(atom).is_ok()))
     };
@@ -231,6 +245,16 @@ pub fn docked(
             && is_within(joined, &link)
         {
             springs.push(Spring::new(link, length(&link, other) + CLEARANCE, CONTACT / length(&link, other).powi(2)));
+        }
+    }
+    // An atom that changes its partner is attacked from behind, unless the old partner joins the attacker too.
+    let joining: Vec<&Link> = forming.iter().filter(|link| !is_within(&molecules, link)).collect();
+    for (&made, broken) in joining.iter().flat_map(|made| change.breaking.iter().map(move |broken| (made, broken))) {
+        let Some(centre) = made.atoms().into_iter().find(|atom| broken.atoms().contains(atom)) else { continue };
+        let [new, old] = [made, broken].map(|link| link.atoms().iter().sum::<usize>() - centre);
+        if !joining.iter().any(|link| link.atoms().contains(&old)) {
+            let across = Link { first: new as u32, second: old as u32, image: [0; 3] };
+            springs.push(Spring::new(across, usual_length(system, made) + DOCKED + length(broken, x), CONTACT));
         }
     }
     let mut best = relaxed(system, &separated(x, &molecules, CLEARANCE), &springs)?;

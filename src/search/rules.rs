@@ -69,6 +69,8 @@ rules! {
     short_bond: f64 = 1.7;
     /// In eV/Å²: along a stiffer mode a probe is shorter, by up to a half, so that it rises by the same energy.
     stiff_mode: f64 = 2.0;
+    /// As a multiple of `probe_step`: a step of the walk up to this long is evidence too, which saves a probe.
+    longest_secant: f64 = 2.5, off = 0;
     /// The squared overlap with a probe at which a mode counts as tested.
     tested: f64 = 0.8;
     /// The squared overlap with the probes at which they say something of a mode.
@@ -96,6 +98,8 @@ rules! {
     anharmonic_doubt: f64 = 0.3;
     /// In 1/Å: the relative change of a curvature that bends and half-formed bonds may have besides.
     cubic_doubt: f64 = 1.0, off = 0;
+    /// A probe's energy shows anharmonicity if it is this many times further off than the median probe's.
+    outstanding_energy: f64 = 5.0, off = inf;
     /// In 1/cm: an imaginary frequency above this counts, however faint its curvature. Others are reported as soft.
     soft_wavenumber: f64 = 40.0;
     /// In 1/cm: a mode that anharmonicity leaves this uncertain gets a call from the other side.
@@ -136,6 +140,8 @@ rules! {
     half_bond_width: f64 = 0.2;
     /// The ends of a bond angle are as far apart as a half bond without reacting, and get this fraction of its weight.
     across_angle: f64 = 0.1, off = 1;
+    /// A guess with no pair of this weight has only whole bonds, as a rotor has, and its mode is the softest.
+    half_formed: f64 = 0.1, off = 0;
     /// A pair of less weight is left out.
     least_weight: f64 = 1e-3;
     /// A pair of more weight is clearly half formed.

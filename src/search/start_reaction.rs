@@ -47,10 +47,10 @@ impl Search {
         }
         let first = placed[0].clone();
         if let [reactant, product] = &placed[..] {
-            let change = Bonds::of(system, reactant)?.change_to(&Bonds::of(system, product)?);
+            let (before, after) = (Bonds::of(system, reactant)?, Bonds::of(system, product)?);
             placed = vec![
-                docked(system, reactant, &change.forming, Some(product), random(model, 0))?,
-                docked(system, product, &change.breaking, Some(reactant), random(model, 1))?,
+                docked(system, reactant, &before.change_to(&after), Some(product), random(model, 0))?,
+                docked(system, product, &after.change_to(&before), Some(reactant), random(model, 1))?,
             ];
         }
         let start = if placed.len() == 1 { Start::Guess } else { Start::Ends };
@@ -99,7 +99,7 @@ impl Search {
             Given::Guess => (Start::Guess, vec![first.clone()]),
             Given::Reactant => {
                 change.check_reactant(system, &first)?;
-                let reactant = docked(system, &first, &change.forming, None, random(model, 0))?;
+                let reactant = docked(system, &first, &change, None, random(model, 0))?;
                 let product = product(system, &reactant, &change, random(model, 1))?;
                 (Start::Reactant, vec![reactant, product])
             }

@@ -127,7 +127,7 @@ def searches():
     yield "process", Search.process(copper, ends[0], butterfly(0.7) - ends[0], prefactors=True), 20
     yield "exploration", Search.exploration(copper, ends[0], pushes=3), 25
     yield "reaction", Search.reaction(copper, ends, temperature=500.0), 40
-    yield "steered", Search.saddle_from_bonds(copper, ends[0], breaking=[(2, 3)]), 3
+    yield "steered", Search.saddle_from_bonds(copper, butterfly(0.3, 0.1), breaking=[(2, 3)], given="guess"), 3
     yield "grid-scan", Search.scan_several(copper, ends[0], [[0, 1], [2, 3]], [[2.5, 2.6], [2.5, 2.7]], grid=True), 4
     guided = Search.saddle(copper, butterfly(0.3, 0.1))
     guided.set_guide(softer_morse)

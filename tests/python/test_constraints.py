@@ -90,7 +90,7 @@ def test_a_scan_is_relaxed(flaws):
         reference.calc, reference.constraints = EMT(), FixInternals(dihedrals_deg=[[None, [2, 0, 1, 3]]])
         before = reference.get_potential_energy()
         assert BFGS(reference, logfile=None).run(1e-3) and before - reference.get_potential_energy() < 2e-3
-    assert plot_profile(scan).get_xlabel() == "scanned coordinate"
+    assert plot_profile(scan).get_xlabel() == "torsion 2-0-1-3 in degrees"
 
 
 @pytest.mark.parametrize("flaws", FLAWS)

@@ -113,6 +113,22 @@ def test_molecules_drawn_apart_and_turned_have_a_bimolecular_rate(seed):
     assert found["eyring_rate"] == pytest.approx(eyring(barrier, 1000) * litres, rel=0.06)
 
 
+def test_a_nucleophile_drawn_far_off_attacks_from_behind():
+    atoms = molecule("CH3Cl") + Atoms("F", [(4, 4, 3)])
+    atoms.calc = TBLite(verbosity=0, charge=-1)
+    search = Saddle.from_reactant(atoms, forming=[(0, 5)], breaking=[(0, 1)], logfile=None)
+    assert Atoms(atoms.numbers, search.search.ask().reshape(-1, 3)).get_angle(1, 0, 5) > 170
+
+
+def test_conformers_that_one_step_does_not_join_are_no_converged_job():
+    heavy = [(0, 0, 0), (0, 1.2, 0), (1.09, -0.78, 0), (-1.09, -0.78, 0)]
+    ends = [Atoms("CO3H2", [*heavy, (x, y, 0.03), (-x, y, 0.02)]) for x, y in [(1.85, -0.18), (0.95, -1.74)]]
+    job = Reaction([xtb(ends[0]), ends[1]], logfile=None, max_steps=1)
+    assert not job.run() and job.search.stop == "other_ends"
+    job.search.set(max_steps=4)
+    assert job.run() and len(job.steps) == 2 and not job.results["product"]["is_other_conformer"]
+
+
 def test_a_host_that_fails_on_separate_molecules_costs_only_the_bimolecular_rate():
     class Near(TBLite):
         def calculate(self, atoms, *rest):
@@ -124,6 +140,8 @@ def test_a_host_that_fails_on_separate_molecules_costs_only_the_bimolecular_rate
     atoms.calc = Near(verbosity=0)
     job = done(Reaction.from_reactant, atoms, forming=[(2, 3)], breaking=[(0, 2), (0, 3)])
     assert "no bimolecular rate" in job.advice and job.results["eyring_rate"] > 0
+    ends = job.product.get_potential_energy() - job.reactant.get_potential_energy()
+    assert job.results["reaction_energy"] == pytest.approx(ends)
 
 
 def test_both_steps_of_a_molecular_reaction_are_those_of_central_differences():
@@ -209,7 +227,7 @@ def test_the_command_prints_stages_and_a_table_and_writes_its_files(tmp_path, mo
     printed, found = capsys.readouterr().out, json.loads(Path("reaction.json").read_text())
     assert len(printed.splitlines()) < 45 and "forms O1-H2; breaks C0-H2" in printed
     assert f"{found['free_energy_barrier'] / (units.kcal / units.mol):.2f} kcal/mol" in printed
-    assert Path("reaction.log").read_text().count("\n") > found["calls"] and Path("reaction-levels.png").exists()
+    assert Path("reaction-calls.log").read_text().count("\n") > found["calls"] and Path("reaction-levels.png").exists()
     assert (found["calculator"], found["charge"], found["multiplicity"], found["temperature"]) == ("xtb", 0, 1, 500)
     cold, warm = found["temperatures"]
     assert cold["eyring_rate"] < warm["eyring_rate"] and cold["isotope_effects"]["eyring_rate"] > 2

@@ -61,10 +61,14 @@ def plot_levels(reaction: Reaction, axes: Any = None, unit: str = "eV") -> Any:
             levels.insert(place, ("apart", end["separated_energy"], None, []))
 
     moves = np.linalg.norm(steps[-1][2].positions - steps[0][0].positions, axis=1)
-    is_near = steps[0][1].get_distances(int(moves.argmax()), range(len(moves))) < _SURROUNDINGS
+    is_near = steps[0][1].get_distances(int(moves.argmax()), range(len(moves)), mic=True) < _SURROUNDINGS
     shown = np.flatnonzero(is_near | (len(moves) <= _MOST_ATOMS))
-    axes, view = axes_or_new(axes), _facing(Atoms(positions=steps[0][1].positions[shown]))
-    heights = (np.array([level[1] for level in levels]) - levels[0][1]) / ENERGY_UNITS[unit]
+
+    def whole(atoms: Atoms) -> Atoms:
+        return Atoms(atoms.numbers[shown], atoms.get_distances(int(moves.argmax()), shown, mic=True, vector=True))
+
+    axes, view = axes_or_new(axes), _facing(whole(steps[0][1]))
+    heights = ((np.array([level[1] for level in levels]) - levels[0][1]) / ENERGY_UNITS[unit]).round(3) + 0.0
     span = np.ptp(heights) or 1.0
     axes.plot(np.add.outer(range(len(levels)), [-0.25, 0.25]).ravel(), heights.repeat(2), ":", color="grey")
     for place, ((_, _, atoms, changing), height) in enumerate(zip(levels, heights, strict=True)):
@@ -75,7 +79,7 @@ def plot_levels(reaction: Reaction, axes: Any = None, unit: str = "eV") -> Any:
         if atoms is not None:
             inset = axes.inset_axes((place - 0.45, height + 0.02 * span, 0.9, 0.42 * span), transform=axes.transData)
             renumbered = [np.searchsorted(shown, pair).tolist() for pair in changing if np.isin(pair, shown).all()]
-            _draw(inset, Atoms(atoms.numbers[shown], atoms.positions[shown]), view, renumbered)
+            _draw(inset, whole(atoms), view, renumbered)
     axes.set_xticks(range(len(levels)), [level[0] for level in levels])
     limits = {"xlim": (-0.6, len(levels) - 0.4), "ylim": (heights.min() - 0.12 * span, heights.max() + 0.48 * span)}
     axes.set(ylabel=f"energy in {unit}", **limits)

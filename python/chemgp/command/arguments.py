@@ -89,7 +89,7 @@ def _isotope(text: str) -> tuple[int, float]:
 def _temperatures(text: str) -> list[float]:
     values = [_positive(each) for each in text.split(",")]
     if len(values) > 1 and min(values) < 100 and len(text.rpartition(",")[2]) < 3 and values[-1] < values[-2]:
-        raise ArgumentTypeError(f"{text!r} looks like a decimal comma; write 298.15, or a list such as 300,400")
+        raise ArgumentTypeError(f"{text!r} looks like a decimal comma; write 298.15, or a rising list such as 77,300")
     if not 1e-3 <= min(values) <= max(values) <= 1e6:
         raise ArgumentTypeError(f"must be from 0.001 to 1000000 K, not {text}")
     return values

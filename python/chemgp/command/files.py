@@ -40,9 +40,9 @@ class Files:
         for self.output in choices:
             if not self.output.name or self.output.is_dir():
                 raise BadInput(f"--output: {self.output} is a folder")
-            self.summary, self.plot, self.folder, self.log = map(self._beside, (".json", ".png", ".chemgp", ".log"))
-            # Only a reaction writes a log, and another job's input may well be one.
-            self._logs = [self.log] if arguments.job == "reaction" else []
+            self.summary, self.plot, self.folder, self.log = map(
+                self._beside, (".json", ".png", ".chemgp", "-calls.log")
+            )
             self.trajectory = self._beside("-calls.traj" if self.output.suffix == ".traj" else ".traj")
             if not (taken := set(filter(self._could_write, inputs))):
                 break
@@ -61,7 +61,7 @@ class Files:
         stem, suffix = _stem_of(self.output.resolve()), self.output.suffix
         is_beside = re.fullmatch(re.escape(str(stem)) + _BESIDE + re.escape(suffix), str(path))
         return bool(is_beside) or path in {
-            own.resolve() for own in (self.output, self.summary, self.trajectory, *self._logs)
+            own.resolve() for own in (self.output, self.summary, self.trajectory, self.log)
         }
 
     def remove_results(self) -> None:

@@ -27,7 +27,11 @@ class Stages:
     def __init__(self, arguments: Namespace, folder: Path, log: Path, ledger: Ledger, atoms: Atoms) -> None:
         self.arguments, self._folder, self.log, self._ledger = arguments, folder, log, ledger
         options = dict(arguments.option)
-        for name, flag in ("tolerance", "--fmax"), ("max_calls", "--steps"):
+        flags = {"tolerance": "--fmax", "max_calls": "--steps"}
+        if arguments.job == "reaction":
+            flags |= {name: f"--{name.replace('_', '-')}" for name in ("temperature", "max_steps")}
+            flags |= {"step": "not needed, for the JSON has every step,"}
+        for name, flag in flags.items():
             if name in options:
                 raise InvalidArgumentError(f"--option: {name} is {flag} here")
         self._options = {name: value for name, value in options.items() if name not in MODEL_OPTIONS}

@@ -20,7 +20,8 @@ def _row(label: str, *cells: str) -> str:
 
 
 def _energy(value: float, unit: str) -> str:
-    return f"{value / ENERGY_UNITS[unit]:.{4 if unit == 'eV' else 2}f} {unit}"
+    digits = 4 if unit == "eV" else 2
+    return f"{round(value / ENERGY_UNITS[unit], digits) + 0.0:.{digits}f} {unit}"
 
 
 def _bonds(step: Results, atoms: Atoms) -> str:

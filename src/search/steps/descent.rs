@@ -92,7 +92,7 @@ impl Descent {
                 return self.step(&region, bottom);
             }
         }
-        let evidence = probed.unwrap_or_else(|| Evidence::at(context, current));
+        let mut evidence = probed.unwrap_or_else(|| Evidence::at(context, current));
         let mut way = scaled(&context.space.chord(x, context.x(self.top)), -1.0);
         let has_curved_up = self
             .relaxation
@@ -102,7 +102,7 @@ impl Descent {
         let verdict = if normalise(&mut way) > 0.0 && !has_curved_up && evidence.probes.is_empty() {
             Verdict::Probe(Prober::new(context, x)?.along(&way, 0.0))
         } else {
-            examine(context, &evidence, &way, Question { order: 0, is_patient: false, is_thorough: true })?
+            examine(context, &mut evidence, &way, Question { order: 0, is_patient: false, is_thorough: true })?
         };
         match verdict {
             Verdict::Probe(x) => {

@@ -42,6 +42,9 @@ fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
     let Some(pairs) = context.model.pairs() else { return Ok(Vec::new()) };
     let (system, weights) =
         (context.system(), half_bond_weights(context.system(), pairs, x, [RULES.half_bond_width; 2])?);
+    if weights.iter().all(|&weight| weight < RULES.half_formed) {
+        return Ok(Vec::new());
+    }
     let mut ranked: Vec<usize> = (0..weights.len()).filter(|&f| weights[f] > RULES.least_weight).collect();
     sort_rising(&mut ranked, &|f| -weights[f]);
     ranked.truncate(MOST_HALF_BONDS);

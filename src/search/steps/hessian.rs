@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::geometry::space::INDEPENDENT;
 use crate::kernel::external::Roughness;
 use crate::model::stationary::Mode;
-use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
+use crate::numerics::dense::{add_product, column, from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::vector::{
     add_scaled, difference, dot, extend_basis, largest_magnitude, norm, normalise, project_out, scaled,
 };
@@ -52,6 +52,8 @@ pub struct Estimate {
 pub struct Errors {
     /// What was taken for anharmonicity.
     correction: Mat<f64>,
+    /// What the probes' energies show of anharmonicity besides.
+    unexplained: Mat<f64>,
     /// The inverse of the sum of each step times itself, in 1/Å².
     leverage: Mat<f64>,
     /// As columns, in Å.
@@ -71,7 +73,10 @@ impl Errors {
         let reach = largest_magnitude(&times_vector(self.steps.transpose(), mode));
         let unmodelled = RULES.cubic_doubt * curvature.abs().max(self.least_curvature) * reach;
         let noise = self.noise * (2.0 * form(&self.leverage)).sqrt();
-        (unmodelled.hypot(RULES.anharmonic_doubt * form(&self.correction)), noise.hypot(self.egg_box))
+        (
+            unmodelled.hypot(RULES.anharmonic_doubt * form(&self.correction)).hypot(form(&self.unexplained)),
+            noise.hypot(self.egg_box),
+        )
     }
 
     /// In Å: how far to one side the probes along a unit vector lie. It is zero for a central difference.
@@ -186,6 +191,33 @@ impl<'a> Frame<'a> {
         Ok(Estimate { matrix: self.least_squares(&steps, &changes), noise })
     }
 
+    /// A cubic term makes a secant's curvature wrong by six times what the trapezoid rule misses of its energy, over the
+    /// square of its length. Only what stands out from the other probes counts, since the rest may be noise.
+    fn unexplained(&self, centre: usize, secants: &[Secant], correction: &Mat<f64>) -> Mat<f64> {
+        let (context, size) = (self.context, correction.nrows());
+        let with_energy: Vec<&Secant> =
+            secants.iter().filter(|own| self.molecules.is_empty() && !self.is_exact(own)).collect();
+        let error = |own: &&Secant| {
+            let slope = dot(&context.gradient(centre), &own.direction) + 0.5 * own.curvature() * own.length;
+            let missed = slope * own.length - (context.energy(own.probe) - context.energy(centre));
+            6.0 * missed / own.length.powi(2) + dot(&own.direction, &times_vector(correction.as_ref(), &own.direction))
+        };
+        let errors: Vec<f64> = with_energy.iter().map(error).collect();
+        let mut sizes: Vec<f64> =
+            with_energy.iter().zip(&errors).map(|(own, error)| error.abs() * own.length.powi(2)).collect();
+        sizes.sort_by(f64::total_cmp);
+        let floor = RULES.outstanding_energy * sizes.get(sizes.len() / 2).unwrap_or(&0.0);
+        // An error as large as the curvature itself is the energy's own, as in single precision.
+        let is_telling = |(own, error): &(&Secant, f64)| {
+            error.abs() * own.length.powi(2) > floor && error.abs() < own.curvature().abs()
+        };
+        let mut matrix = Mat::zeros(size, size);
+        for (own, error) in with_energy.into_iter().zip(errors).filter(is_telling) {
+            add_product(matrix.as_mut(), error, column(&own.direction), column(&own.direction).transpose());
+        }
+        matrix
+    }
+
     pub fn errors(&self, evidence: &Evidence, estimate: &Estimate) -> Result<Errors> {
         let secants = self.usable(evidence);
         let steps = self.steps(&secants)?;
@@ -194,8 +226,10 @@ impl<'a> Frame<'a> {
         let least_curvature =
             RULES.stiff_mode * self.context.curvature_scale() * f64::from(self.context.system().has_atoms());
         let (noise, egg_box) = (estimate.noise, egg_box / egg_box_length.max(f64::MIN_POSITIVE));
+        let correction = &estimate.matrix - plain;
         Ok(Errors {
-            correction: &estimate.matrix - plain,
+            unexplained: self.unexplained(evidence.centre, &secants, &correction),
+            correction,
             leverage: steps.1,
             steps: steps.0,
             noise,

@@ -37,7 +37,7 @@ pub enum Verdict {
 }
 
 /// `hint` is a unit vector near the lowest mode, or empty.
-pub fn examine(context: Context, evidence: &Evidence, hint: &[f64], question: Question) -> Result<Verdict> {
+pub fn examine(context: Context, evidence: &mut Evidence, hint: &[f64], question: Question) -> Result<Verdict> {
     let (x, Question { order, is_patient, is_thorough }) = (context.x(evidence.centre), question);
     let is_enough = |point: &&StationaryPoint| {
         let is_clear = point.negative_modes.first().is_some_and(|mode| mode.curvature < -context.min_curvature());
@@ -48,6 +48,9 @@ pub fn examine(context: Context, evidence: &Evidence, hint: &[f64], question: Qu
         return Ok(Verdict::Established(point.clone()));
     }
     let spectrum = Spectrum::with_lowest_mode(context, x, hint)?;
+    if order == 1 && evidence.probes.is_empty() && spectrum.len() > 0 {
+        evidence.add(&secant_of_walk(context, evidence.centre, spectrum.mode(0)));
+    }
     let min_curvature = context.min_curvature_beside(spectrum.stiffest());
     let test = Test { context, evidence, secants: evidence.secants(context), spectrum, min_curvature };
     let mut negative_modes = Vec::new();
@@ -63,6 +66,18 @@ pub fn examine(context: Context, evidence: &Evidence, hint: &[f64], question: Qu
         }
         None => Verdict::Established(evidence.conclude(context, negative_modes, is_thorough)),
     })
+}
+
+/// One of the last steps, if it went along `mode` and showed a negative curvature.
+fn secant_of_walk(context: Context, centre: usize, mode: &[f64]) -> Option<usize> {
+    let lengths = 0.5 * RULES.probe_length..RULES.longest_secant;
+    let is_evidence = |&index: &usize| {
+        let secant = Secant::between(context, centre, index);
+        lengths.contains(&(secant.length / context.settings.probe_step))
+            && secant.share(mode) > RULES.sampled
+            && secant.curvature() < -context.min_curvature()
+    };
+    context.sound().rev().take(RULES.most_probes).find(is_evidence)
 }
 
 struct Test<'a> {
@@ -256,7 +271,7 @@ mod tests {
         let centre = fixture.evaluate(&[0.0; 4]);
         let mut evidence = Evidence::at(fixture.context(), centre);
         loop {
-            match examine(fixture.context(), &evidence, &[], question).unwrap() {
+            match examine(fixture.context(), &mut evidence, &[], question).unwrap() {
                 Verdict::Probe(x) => evidence.add(&[fixture.evaluate(&x)]),
                 Verdict::Established(point) => return point,
             }

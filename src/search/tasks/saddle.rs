@@ -243,11 +243,11 @@ impl Saddle {
         Ok(Plan::one(arrival.x))
     }
 
-    fn examine(&mut self, context: Context, evidence: Evidence) -> Result<Plan> {
+    fn examine(&mut self, context: Context, mut evidence: Evidence) -> Result<Plan> {
         let (centre, x) = (evidence.centre, context.x(evidence.centre));
         let is_patient = self.is_given(context, centre);
         let question = Question { order: 1, is_patient, is_thorough: context.settings.doubts_order };
-        let point = match examine(context, &evidence, &self.mode, question)? {
+        let point = match examine(context, &mut evidence, &self.mode, question)? {
             Verdict::Probe(x) => {
                 self.stage = Stage::Probing(evidence);
                 return Ok(Plan::one(x));

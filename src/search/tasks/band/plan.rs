@@ -202,9 +202,9 @@ impl Band {
     }
 
     /// The top's force passes, so its curvature decides what comes next.
-    fn examine_top(&mut self, context: Context, evidence: Evidence) -> Result<Plan> {
+    fn examine_top(&mut self, context: Context, mut evidence: Evidence) -> Result<Plan> {
         let (top, question) = (evidence.centre, Question { order: 1, is_patient: false, is_thorough: false });
-        let point = match examine(context, &evidence, &self.mode, question)? {
+        let point = match examine(context, &mut evidence, &self.mode, question)? {
             Verdict::Probe(x) => {
                 self.stage = Stage::Probing(evidence);
                 return Ok(Plan::one(x));

@@ -61,12 +61,19 @@ impl Reaction {
     /// Whether relaxing a given end has changed its bonds.
     pub fn has_changed_on_relaxing(&self, context: Context, side: usize) -> Result<bool> {
         let (drawn, relaxed) = (&self.images[side * (self.images.len() - 1)], context.x(self.given[side]));
+        if (self.start, side) == (Start::Reactant, 0) && self.change.made(context.system(), relaxed) > 0 {
+            return Ok(true);
+        }
         Ok(is_molecular(context, drawn) && Bonds::of(context.system(), drawn)? != Bonds::of(context.system(), relaxed)?)
     }
 
     /// Whether the ends were given with other bonds, and one has relaxed into the other's.
     pub fn has_lost_reaction(&self, context: Context) -> Result<bool> {
         let (system, drawn) = (context.system(), [&self.images[0], &self.images[self.images.len() - 1]]);
+        if self.start == Start::Reactant {
+            let [before, after] = [0, 1].map(|side| self.change.made(system, context.x(self.given[side])));
+            return Ok(after <= before);
+        }
         Ok(is_molecular(context, drawn[0])
             && Bonds::of(system, drawn[0])? != Bonds::of(system, drawn[1])?
             && Bonds::of(system, context.x(self.given[0]))? == Bonds::of(system, context.x(self.given[1]))?)
@@ -79,7 +86,7 @@ impl Reaction {
     }
 
     /// Conformers of a free molecule count as one.
-    pub fn is_same_species(&self, context: Context, first: usize, second: usize) -> Result<bool> {
+    fn is_same_species(&self, context: Context, first: usize, second: usize) -> Result<bool> {
         let (system, first, second) = (context.system(), context.x(first), context.x(second));
         if !is_molecular(context, first) {
             return Ok(is_same_site(context, first, second));
@@ -109,7 +116,7 @@ impl Reaction {
     }
 
     /// Whether no step is needed between two minima. If the reaction changes no bond, its steps are between conformers.
-    fn are_joined(&self, context: Context, first: usize, second: usize) -> Result<bool> {
+    pub fn are_joined(&self, context: Context, first: usize, second: usize) -> Result<bool> {
         let [reactant, product] = self.given_bonds(context)?;
         if reactant == product {
             return Ok(is_same_site(context, context.x(first), context.x(second)));

@@ -21,6 +21,7 @@ use crate::search::tasks::saddle::Saddle;
 use crate::search::tasks::task::Task;
 use crate::search::tasks::vibrations::Vibrations;
 use std::any::Any;
+use std::slice::from_ref;
 
 /// How often a point is sought again when its vibrations show it to be of too high an order.
 const MOST_RETRIES: usize = 2;
@@ -143,7 +144,7 @@ impl Reaction {
             return Ok(None);
         }
         let inner = if self.bands == 0 { &self.images[1..self.images.len() - 1] } else { &[] };
-        let band = Band::new(context.system(), [&[first.clone()], inner, &[last.clone()]].concat())?;
+        let band = Band::new(context.system(), [from_ref(&first), inner, from_ref(&last)].concat())?;
         self.bands += 1;
         part(Stage::Band { step }, band, &[&first, &last])
     }

@@ -45,10 +45,23 @@ pub const ARRAYS: &[&str] = names!(
 
 /// In bytes: hosts read the advice into 512.
 const LONGEST_ADVICE: usize = 500;
+/// In eV: about kT at room temperature.
+const DEEP: f64 = 0.03;
 const SIDES: [&str; 2] = ["reactant", "product"];
 
 fn of_modes(context: Context, modes: Option<&Vibrations>, name: &str) -> Result<Option<Answer>> {
     modes.map_or(Ok(None), |modes| modes.get(name, context))
+}
+
+/// `None` unless its atoms are free molecules.
+fn molecules_of(context: Context, end: &End) -> Result<Option<usize>> {
+    let (system, x) = (context.system(), context.x(end.at));
+    is_molecular(context, x).then(|| Ok(Bonds::of(system, x)?.molecules(system).len())).transpose()
+}
+
+/// Whether it has several molecules, and no energy of them apart.
+fn is_complex(context: Context, end: &End) -> Result<bool> {
+    Ok(end.separated.is_none() && molecules_of(context, end)? > Some(1))
 }
 
 impl Reaction {
@@ -122,7 +135,9 @@ impl Reaction {
                 return Ok(Some(pairs(if name == "forming" { change.forming } else { change.breaking })));
             }
             ("reaction_energy", Some(ends)) => {
-                let [first, last] = ends.map(|end| context.energy(end.separated.unwrap_or(end.at)));
+                let is_apart = !(is_complex(context, ends[0])? || is_complex(context, ends[1])?);
+                let [first, last] =
+                    ends.map(|end| context.energy(end.separated.filter(|_| is_apart).unwrap_or(end.at)));
                 return Ok(Some(Answer::Real(last - first, Dimension::Energy)));
             }
             _ if name.starts_with("path") || name == "top_image" => return self.of_path(context, &whole, step, name),
@@ -163,16 +178,13 @@ impl Reaction {
 
     /// `side` is that of the given end that it should be.
     fn of_end(&self, context: Context, end: &End, side: Option<usize>, name: &str) -> Result<Option<Answer>> {
-        let (system, x) = (context.system(), context.x(end.at));
         let flag = |is_so: bool| Some(Answer::Count(is_so.into()));
         Ok(match (name, side) {
             ("" | "energy" | "gradient", _) => of_observation(context, end.at, name),
             ("separated", _) => end.separated.and_then(|at| of_observation(context, at, "x")),
             ("separated_energy", _) => end.separated.and_then(|at| of_observation(context, at, "energy")),
             ("separated_frequencies", _) => of_modes(context, end.separated_modes.as_ref(), "frequencies")?,
-            ("molecules", _) if is_molecular(context, x) => {
-                Some(Answer::Count(Bonds::of(system, x)?.molecules(system).len()))
-            }
+            ("molecules", _) => molecules_of(context, end)?.map(Answer::Count),
             ("is_apart", _) => flag(end.is_apart),
             ("is_as_given", Some(side)) => flag(self.is_as_given(context, side, end.at)?),
             ("is_other_conformer", Some(side)) => flag(self.is_other_conformer(context, side, end.at)?),
@@ -241,7 +253,9 @@ impl Reaction {
         let go_on = if self.is_cut_short { "run the step between those two" } else { "raise max_steps to go on" };
         for (side, end) in [reactant, product].into_iter().enumerate().filter(|_| self.start != Start::Guess) {
             let name = SIDES[side];
-            if !self.is_as_given(context, side, end.at)? {
+            let is_short = self.is_other_conformer(context, side, end.at)?
+                && !self.are_joined(context, self.given[side], end.at)?;
+            if is_short || !self.is_as_given(context, side, end.at)? {
                 return Ok((
                     Stop::OtherEnds,
                     format!("the saddle leads to another {name} than the one given; {go_on}"),
@@ -261,17 +275,25 @@ impl Reaction {
         }
         for pair in self.steps.windows(2) {
             if let (Some(before), Some(after)) = (pair[0].ends.get(1), pair[1].ends.first())
-                && !self.is_same_species(context, before.at, after.at)?
+                && !self.are_joined(context, before.at, after.at)?
             {
                 return Ok((Stop::OtherEnds, format!("a step is missing between two intermediates; {go_on}")));
             }
         }
+        let highest = self.highest().unwrap_or(0);
+        let is_deep = |(k, step): (usize, &Step)| {
+            let outer = if k < highest { reactant } else { product };
+            step.ends.get(1).is_some_and(|end| context.energy(end.at) < context.energy(outer.at) - DEEP)
+        };
+        if self.steps[..self.steps.len() - 1].iter().enumerate().any(is_deep) {
+            warnings
+                .push("an intermediate lies below the end on its side, so use each step's own barrier and rate".into());
+        }
         for (name, end) in SIDES.into_iter().zip([reactant, product]) {
-            let is_several = matches!(self.of_end(context, end, None, "molecules")?, Some(Answer::Count(2..)));
-            if is_several && end.separated.is_none() {
+            if is_complex(context, end)? {
                 warnings
                     .push(format!("the {name}'s molecules could not be computed apart, so it has no bimolecular rate"));
-            } else if end.reference(context)?.is_none() && (is_several || !end.is_apart) {
+            } else if end.reference(context)?.is_none() && (end.separated.is_some() || !end.is_apart) {
                 let advice =
                     format!("the {name} keeps an imaginary frequency, so it has no rate; try a smaller tolerance");
                 return Ok((Stop::NoRate, advice));
