@@ -345,6 +345,7 @@ records! {
         pub atoms: Vec<usize>,
         /// The given ends that are relaxed.
         pub given: Vec<usize>,
+        pub are_ends_loose: bool,
         pub steps: Vec<ReactionStep>,
         pub band: Option<Band>,
         pub bands: usize,

@@ -322,6 +322,8 @@ rules! {
     band_tolerance: f64 = 0.05;
     /// The same for a product that was built from its bonds, which only gives the band an end.
     built_tolerance: f64 = 0.3;
+    /// In eV: so loose an end may be above a barrier lower than this, so it is then relaxed fully.
+    low_barrier: f64 = 0.3, off = -inf;
 
     // Scans.
 

@@ -129,6 +129,17 @@ def test_conformers_that_one_step_does_not_join_are_no_converged_job():
     assert job.run() and len(job.steps) == 2 and not job.results["product"]["is_other_conformer"]
 
 
+def test_a_barrier_below_the_ends_as_they_were_drawn_is_found():
+    def three(radius, height):
+        return [(radius * np.cos(turn), radius * np.sin(turn), height) for turn in np.radians([0, 120, 240])]
+
+    first = Atoms("CH4CH3", [(0, 0, 0), (0, 0, 1.09), *three(1.03, -0.36), (0, 0, 4.5), *three(1.08, 4.5)])
+    last = Atoms("CH4CH3", [(0, 0, 0), (0, 0, 3.41), *three(1.08, 0), (0, 0, 4.5), *three(1.03, 4.86)])
+    job = Reaction([xtb(first), last], logfile=None)
+    job.run()
+    assert job.barrier == pytest.approx(0.058, abs=0.01) and job.results["forming"] == [[1, 5]]
+
+
 def test_a_host_that_fails_on_separate_molecules_costs_only_the_bimolecular_rate():
     class Near(TBLite):
         def calculate(self, atoms, *rest):

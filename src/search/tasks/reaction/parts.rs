@@ -52,10 +52,11 @@ impl Reaction {
     pub fn tolerance_of(&self, context: Context, stage: Stage) -> f64 {
         context.settings.tolerance.max(match stage {
             Stage::Band { .. } => RULES.band_tolerance,
+            Stage::Given { .. } if !(self.are_ends_loose && self.steps.is_empty()) => 0.0,
             Stage::Given { side } if self.start == Start::Reactant && (side == 1 || !self.is_whole) => {
                 RULES.built_tolerance
             }
-            Stage::Given { .. } if self.steps.is_empty() => RULES.band_tolerance,
+            Stage::Given { .. } => RULES.band_tolerance,
             _ => 0.0,
         })
     }
@@ -88,6 +89,12 @@ impl Reaction {
         }
         if self.steps.is_empty() {
             if self.start != Start::Guess {
+                let loose = self.given.iter().position(|&at| !context.is_stationary(at));
+                if let Some((side, x)) =
+                    loose.filter(|_| !self.are_ends_loose).map(|side| (side, context.x(self.given[side])))
+                {
+                    return part(Stage::Given { side }, Minimum::new(x.to_vec()), &[x]);
+                }
                 return if self.has_lost_reaction(context)? { Ok(None) } else { self.band_at(context, 0) };
             }
             let x = &self.images[0];
@@ -199,6 +206,10 @@ impl Reaction {
             Stage::Given { .. } => self.given.push(at),
             Stage::Band { step } => {
                 let Some(band) = part.as_a::<Band>() else { return Ok(()) };
+                let is_low = self.given.iter().any(|&end| context.energy(at) - context.energy(end) < RULES.low_barrier);
+                if is_low && !self.given.iter().all(|&end| context.is_stationary(end)) && self.tighten_ends() {
+                    return Ok(());
+                }
                 let [behind, ahead] = [band.top - 1, band.top + 1].map(|i| context.space.chord(x, &band.images[i]));
                 let sign = 1.0_f64.copysign(dot(&band.mode, &ahead) - dot(&band.mode, &behind));
                 self.steps.insert(step, Step::new(x.to_vec(), scaled(&band.mode, sign)));
@@ -261,6 +272,15 @@ impl Reaction {
         Ok(())
     }
 
+    /// Has the given ends relaxed fully, and the first band begun again, unless that has been done.
+    fn tighten_ends(&mut self) -> bool {
+        let is_due = self.are_ends_loose && self.steps.is_empty();
+        if is_due {
+            (self.are_ends_loose, self.bands) = (false, 0);
+        }
+        is_due
+    }
+
     /// Drops an unfinished step, if there is a finished one to report.
     fn drop_further_step(&mut self, step: usize) -> bool {
         let is_further = self.steps.iter().enumerate().any(|(other, own)| other != step && !own.ends.is_empty());
@@ -283,6 +303,7 @@ impl Reaction {
                 self.is_cut_short = true;
                 true
             }
+            Some(Stage::Band { .. }) => self.tighten_ends(),
             Some(Stage::Saddle { step } | Stage::Modes { step } | Stage::Path { step }) => self.drop_further_step(step),
             _ => false,
         };

@@ -96,6 +96,8 @@ pub struct Reaction {
     pub atoms: Vec<usize>,
     /// The two given ends, once they are relaxed.
     pub given: Vec<usize>,
+    /// Whether those are relaxed only as far as a band needs, which will do if its barrier is high.
+    pub are_ends_loose: bool,
     /// From the reactant to the product.
     pub steps: Vec<Step>,
     /// The first band, once it has converged, and how many have been begun.
@@ -120,6 +122,7 @@ impl Reaction {
             given,
             steps,
             band: None,
+            are_ends_loose: start != Start::Guess,
             bands: 0,
             is_cut_short: false,
             part: None,
@@ -159,6 +162,7 @@ impl Reaction {
             is_whole,
             atoms,
             given,
+            are_ends_loose: self.are_ends_loose,
             steps: self.steps.iter().map(step).collect(),
             band: self.band.as_ref().map(Band::own_record),
             bands,
@@ -243,6 +247,7 @@ impl Reaction {
             is_whole: record.is_whole,
             atoms: record.atoms,
             given: saved.observations(record.given)?,
+            are_ends_loose: record.are_ends_loose,
             steps: record.steps.into_iter().map(step).collect::<Result<_>>()?,
             band: record.band.map(|band| Band::restore(band, saved)).transpose()?,
             bands: saved.count(record.bands)?,
