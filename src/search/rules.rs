@@ -194,6 +194,8 @@ rules! {
     most_turns: usize = 4, off = 1;
     /// So many earlier observations around a minimum make those probes needless.
     known_ground: usize = 12;
+    /// So many saddles of earlier pushes are fitted with a new one, for they tell most about it.
+    landmarks: usize = 4, off = 0;
     /// A guess may begin in pieces, so an attempt has this many steps before it can have come apart.
     steps_to_settle: usize = 3;
     /// In eV: a walk that falls this far below its guess, within so many steps and with no clear mode, has slid off it.

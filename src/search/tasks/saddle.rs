@@ -9,7 +9,7 @@ use crate::format::envelope::require;
 use crate::format::v3;
 use crate::geometry::contacts::fragment_count;
 use crate::model::stationary::StationaryPoint;
-use crate::numerics::vector::{argmax, dot, norm, normalise, scaled};
+use crate::numerics::vector::{argmax, distance, dot, norm, normalise, scaled, sort_rising};
 use crate::options::search::SearchSettings;
 use crate::search::context::Context;
 use crate::search::progress::Progress;
@@ -457,6 +457,19 @@ impl Task for Saddle {
 
     fn established(&self, _: Context) -> Vec<StationaryPoint> {
         if let Stage::Found(point) = &self.stage { vec![point.clone()] } else { Vec::new() }
+    }
+
+    fn focus(&self, context: Context) -> Vec<usize> {
+        // The saddles that earlier pushes found tell most about the next.
+        let Some(&here) = context.answers.last().filter(|_| self.is_a_push() && matches!(self.stage, Stage::Start))
+        else {
+            return self.current.into_iter().collect();
+        };
+        let mut landmarks: Vec<usize> =
+            context.sound().filter(|&index| index != here && context.is_stationary(index)).collect();
+        sort_rising(&mut landmarks, &|index| distance(context.x(index), context.x(here)));
+        landmarks.truncate(RULES.landmarks);
+        landmarks
     }
 
     fn is_a_push(&self) -> bool {

@@ -5,10 +5,12 @@
 use super::chain::is_molecular;
 use super::state::{End, Part, Reaction, Stage, Start, Step};
 use crate::error::Result;
-use crate::geometry::bonds::Bonds;
+use crate::geometry::bonds::{BONDED, BondChange, Bonds, usual_length};
 use crate::geometry::building::separated;
-use crate::geometry::contacts::fragment_count;
+use crate::geometry::constraint::Constraint;
+use crate::geometry::contacts::{fragment_count, is_crushed};
 use crate::geometry::neighbours::links_within;
+use crate::geometry::space::Space;
 use crate::numerics::vector::{dot, normalise, scaled};
 use crate::search::context::Context;
 use crate::search::rules::RULES;
@@ -39,6 +41,17 @@ fn part(stage: Stage, task: impl Task, anchors: &[&[f64]]) -> Result<Option<Part
         anchors: anchors.iter().map(|x| x.to_vec()).collect(),
         is_done: false,
     }))
+}
+
+/// A guess with each of the changing bonds half formed, for one that lies too far to one side.
+fn half_formed(context: Context, change: &BondChange, guess: &[f64]) -> Result<Vec<f64>> {
+    let (system, mut constraints) = (context.system(), context.space.constraints.to_vec());
+    for link in change.links() {
+        let value = Some(BONDED * usual_length(system, link));
+        constraints.push(Constraint { value, ..Constraint::internal(system, &link.atoms(), guess)? });
+    }
+    let moved = context.space.held(Space { constraints: &constraints, ..context.space }.held(guess.to_vec()));
+    Ok(if is_crushed(system, &moved, RULES.shortest_bond) { guess.to_vec() } else { moved })
 }
 
 impl Part {
@@ -220,6 +233,9 @@ impl Reaction {
                 let is_unrelated = !self.change.is_along(system, x, saddle.mode(), RULES.unrelated);
                 if self.start == Start::Guess && is_unrelated && step.retries < MOST_RETRIES {
                     step.retries += 1;
+                    if step.retries == MOST_RETRIES {
+                        step.guess = half_formed(context, &self.change, &step.guess)?;
+                    }
                     return Ok(());
                 }
                 let sign = if step.mode.is_empty() { 1.0 } else { 1.0_f64.copysign(dot(saddle.mode(), &step.mode)) };
