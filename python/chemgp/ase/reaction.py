@@ -119,9 +119,9 @@ class Reaction(OneGeometry):
     def steps(self) -> list[tuple[Atoms, Atoms, Atoms]]:
         """The reactant, saddle and product of each step that has its path."""
         steps = []
-        for number, step in enumerate(summary(self.search)["steps"], 1):
+        for number in range(1, self.search.get("steps") + 1):
             with options_for_a_while(self.search, step=number):
-                steps += [(self.reactant, self.saddle, self.product)] if "barrier" in step else []
+                steps += [(self.reactant, self.saddle, self.product)] if self.search.has("barrier") else []
         return steps
 
     @property

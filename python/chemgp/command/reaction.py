@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -29,7 +28,7 @@ class _Log:
         with open(self._path, "a", encoding="utf-8") as file:
             file.write(text)
         if self._is_shown:
-            print(text, end="", file=sys.stdout, flush=True)
+            print(text, end="", flush=True)
 
 
 def _gather(job: Reaction, report: Report, unit: str) -> None:

@@ -33,8 +33,8 @@ _ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.S
 _SHELL_SIGNAL_OFFSET = 128
 # In eV/Å: the loosest force at which a search is commonly stopped.
 _STATIONARY = 0.05
-_UNITS = {"barrier": "eV", "energy": "eV", "force": "eV/Å", "curvature": "eV/Å²", "prefactor": "/s", "rate": "/s"}
-_UNITS |= {"temperature": "K", "order": "imaginary frequencies", "pushes": ""}
+_UNITS = {"barrier": "eV", "energy": "eV", "force": "eV/Å", "curvature": "eV/Å²"}
+_UNITS |= {"order": "imaginary frequencies", "pushes": ""}
 
 
 @contextmanager

@@ -3,13 +3,13 @@
 use super::state::{Reaction, Start, Step};
 use crate::error::Result;
 use crate::geometry::bonds::Bonds;
-use crate::geometry::cell::{Vec3, position};
 use crate::geometry::contacts::CONTACT;
 use crate::geometry::isolated::Isolated;
-use crate::geometry::rigid::aligned;
+use crate::geometry::space::Space;
 use crate::geometry::system::System;
 use crate::numerics::vector::scaled;
 use crate::search::context::Context;
+use crate::search::steps::sameness::is_same_point;
 
 /// In Å: how far an atom may be from its place in the same minimum, which soft modes leave less sure than a saddle.
 const SAME_SITE: f64 = 0.5;
@@ -26,12 +26,11 @@ pub fn is_molecular(context: Context, x: &[f64]) -> bool {
 fn is_same_site(context: Context, first: &[f64], second: &[f64]) -> bool {
     let system = context.system();
     if !system.has_atoms() {
-        return context.space.gap(first, second) < context.settings.same_distance;
+        return is_same_point(context, first, second);
     }
     let mut second = second.to_vec();
     system.unwrap(&mut second, first);
-    let chord = system.padded(&context.space.chord(first, &second));
-    (0..system.numbers.len()).map(|atom| position(&chord, atom)).all(|shift: Vec3| shift.norm() < SAME_SITE)
+    context.space.gap(first, &second) < SAME_SITE
 }
 
 /// How several molecules lie to each other is no part of their shapes.
@@ -43,8 +42,7 @@ fn has_same_shapes(context: Context, first: &[f64], second: &[f64]) -> Result<bo
     for atoms in Bonds::of(system, first)?.molecules(system) {
         let [first, second] =
             [first, second].map(|x| atoms.iter().flat_map(|&atom| &x[3 * atom..][..3]).copied().collect::<Vec<_>>());
-        let turned = aligned(&System::atoms(&vec![1; atoms.len()])?, &second, &first);
-        if (0..atoms.len()).any(|atom| (position(&turned, atom) - position(&first, atom)).norm() > SAME_SITE) {
+        if Space::unconstrained(&System::atoms(&vec![1; atoms.len()])?, true).gap(&first, &second) > SAME_SITE {
             return Ok(false);
         }
     }
