@@ -220,7 +220,7 @@ def test_a_bad_search_has_its_status_and_every_file(tmp_path, client, changes, s
         ("process_search", 8, 11),
         ("saddle_search", 0, 11),
         ("saddle_search", 2, 11),
-        ("minimization", 0, 2),
+        ("minimization", 0, 1),
         ("minimization", 2, 1),
     ],
 )
@@ -440,3 +440,16 @@ def test_what_is_shared_is_bounded(tmp_path):
     assert [point.energy for point in known.observations] == list(range(300))[-knowledge.MOST_OBSERVATIONS :]
     assert stored_energies(tmp_path) == list(range(knowledge.MOST_SADDLES))
     assert len(list(tmp_path.glob("*.npz"))) == store.MOST_STATES
+
+
+def test_the_step_off_a_saddle_does_not_follow_max_move(tmp_path, client):
+    results = client(write_job(tmp_path, {"Optimizer": {"max_move": 0.1, "converged_force": 0.05}}))
+    assert results["termination_reason"] == 0
+    assert results["barrier_product_to_reactant"] == pytest.approx(0.377, abs=0.02)
+
+
+def test_a_minimisation_whose_potential_fails_is_no_minimum_for_the_server(tmp_path, client):
+    atoms = adatom()
+    atoms.positions[-1] = atoms.positions[-2]
+    results = client(write_job(tmp_path, {"Main": {"job": "minimization"}}, atoms=atoms))
+    assert (results["termination_reason"], results["termination_reason_text"]) == (1, "potential_failed")

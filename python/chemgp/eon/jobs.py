@@ -48,11 +48,13 @@ def run_job(files: JobFiles) -> None:
 def _minimisation(files: JobFiles, settings: Settings, surface: Surface) -> tuple[MinimisationStatus, _Results]:
     if (origin := _origin(surface)) is None:
         surface.write(files.output("min.con"), surface.start)
-        return MinimisationStatus.POTENTIAL_FAILED, {}
+        return MinimisationStatus.MAX_ITERATIONS, {
+            "termination_reason_text": "potential_failed",
+            "potential_energy": 0.0,
+        }
     point, converged = Searcher(surface, settings, Knowledge(origin)).descend(origin.x)
     point = point or origin
     surface.write(files.output("min.con"), point.x)
-    # The server takes an end for a minimum unless its status is this one, whatever else went wrong.
     status = MinimisationStatus.GOOD if converged else MinimisationStatus.MAX_ITERATIONS
     return status, {"potential_energy": point.energy}
 

@@ -28,6 +28,7 @@ class SearchStatus(IntEnum):
 
 
 class MinimisationStatus(IntEnum):
+    """The server takes an end for a minimum unless its status is 1, whatever else went wrong."""
+
     GOOD = 0
     MAX_ITERATIONS = 1
-    POTENTIAL_FAILED = 2

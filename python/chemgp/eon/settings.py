@@ -140,7 +140,6 @@ def read_settings(path: Path) -> Settings:
     minimum = Limits(
         config.number("Optimizer", "converged_force", 0.01), config.count("Optimizer", "max_iterations", 1000)
     )
-    max_move = config.number("Optimizer", "max_move", 0.2)
     return Settings(
         job=job,
         seed=config.sections.get("main", {}).pop("random_seed", "-1"),
@@ -150,14 +149,14 @@ def read_settings(path: Path) -> Settings:
             config.number("Saddle Search", "converged_force", minimum.force),
             config.count("Saddle Search", "max_iterations", minimum.iterations),
         ),
-        max_move=max_move,
+        max_move=config.number("Optimizer", "max_move", 0.2),
         max_force_calls=config.count("Main", "max_force_calls", 0) or math.inf,
         max_energy=config.number("Saddle Search", "max_energy", 20.0),
         displace_magnitude=config.number("Saddle Search", "displace_magnitude", 0.1, may_be_zero=True),
         nonlocal_count=config.count("Saddle Search", "nonlocal_count_abort", 0),
         nonlocal_distance=config.number("Saddle Search", "nonlocal_distance_abort", 0.0, may_be_zero=True),
         minimise_first=config.switch("Process Search", "minimize_first", True),
-        minimisation_offset=config.number("Process Search", "minimization_offset", max_move),
+        minimisation_offset=config.number("Process Search", "minimization_offset", 0.2),
         same_distance=config.number("Structure Comparison", "distance_difference", 0.1),
         same_energy=config.number("Structure Comparison", "energy_difference", 0.01, may_be_zero=True),
         default_prefactor=config.number("Prefactor", "default_value", 0.0, may_be_zero=True),
