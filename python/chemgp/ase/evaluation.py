@@ -21,6 +21,7 @@ from ase.calculators.singlepoint import SinglePointCalculator
 from .._library import Array
 from ..errors import EvaluationFailed, InvalidArgumentError
 from .constraints import Mask
+from .scf import failed_scf_raises
 
 Results = dict[str, Any]
 FAILURES = (CalculationFailed, CalledProcessError, EvaluationFailed)
@@ -86,7 +87,8 @@ def energy_and_forces(atoms: Atoms, fixed: Mask | None = None) -> tuple[float, A
         raise InvalidArgumentError("atoms: have no calculator")
     if isinstance(atoms.calc, Borrowed) and atoms.calc.is_prediction:
         atoms.calc.results = {}
-    forces = np.array(atoms.get_forces(apply_constraint=False), dtype=float)
+    with failed_scf_raises(true_calculator(atoms.calc)):
+        forces = np.array(atoms.get_forces(apply_constraint=False), dtype=float)
     try:
         energy = atoms.get_potential_energy(force_consistent=True, apply_constraint=False)
     except PropertyNotImplementedError:

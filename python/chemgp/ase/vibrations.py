@@ -93,9 +93,9 @@ class Vibrations(OneGeometry):
     def get_vibrations(self) -> VibrationsData:
         """ASE's own form, in which rigid motions and coordinates that are held have a frequency of zero."""
         # It takes seconds to import.
-        from ase.vibrations import VibrationsData
+        from .vibrations_data import ExactZeros
 
         count, is_mobile = len(self.atoms), ~self._state.system.fixed.all(axis=1)
         indices = np.flatnonzero(is_mobile) if self.indices is None else np.sort(self.indices, axis=None)
         hessian = self.search.get_array("hessian").reshape(count, 3, count, 3)[indices][:, :, indices]
-        return VibrationsData(self.atoms.copy(), hessian, indices=indices)
+        return ExactZeros(self.atoms.copy(), hessian, indices=indices)
