@@ -147,7 +147,7 @@ case $goal in
   *) need_packages build-essential ;;
 esac
 [ -z "$everything" ] || need_packages valgrind flang-19 libopenmpi-dev openmpi-bin liblammps-dev \
-  lammps lammps-data nwchem nwchem-data cp2k cp2k-data quantum-espresso quantum-espresso-data
+  lammps lammps-data nwchem nwchem-data cp2k cp2k-data quantum-espresso quantum-espresso-data mopac openbabel xtb
 if needs_python && [ ! -x .venv/bin/python ] && ! find_python >/dev/null; then need_packages python3-venv; fi
 plan_rust
 install_packages

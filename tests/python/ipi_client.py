@@ -21,6 +21,9 @@ parser.add_argument("--hang-at", type=int, nargs="+", default=[])
 parser.add_argument("--leave-after", type=int, help="so many calls of its own")
 parser.add_argument("--scale", type=float, default=1.0)
 parser.add_argument("--strict", action="store_true", help="about the cell and far atoms, as LAMMPS is")
+parser.add_argument("--zero", help="an index of NumPy's: the forces that it sends as zero")
+parser.add_argument("--digits", type=int, default=99, help="of the forces")
+parser.add_argument("--half-virial", action="store_true", help="as LAMMPS sends")
 parser.add_argument("--slow", type=float, default=0.0)
 options = parser.parse_args()
 atoms = ase.io.read(options.geometry)
@@ -56,7 +59,11 @@ while (word := read(12).strip()) not in (b"EXIT", b""):
     else:
         assert word == b"GETFORCE" and status == b"HAVEDATA"
         energy, forces = options.scale * atoms.get_potential_energy(), options.scale * atoms.get_forces()
-        body = struct.pack("=di", energy / Hartree, len(atoms)) + (forces * Bohr / Hartree).tobytes() + bytes(72)
+        if options.zero:
+            forces[eval(f"np.s_[{options.zero}]")] = 0
+        forces, virial = forces.round(options.digits), np.triu(np.ones((3, 3))) * options.half_virial
+        body = struct.pack("=di", energy / Hartree, len(atoms)) + (forces * Bohr / Hartree).tobytes() + virial.tobytes()
+        np.savetxt("cell.txt", atoms.cell.lengths())
         connection.sendall(b"FORCEREADY".ljust(12) + body + struct.pack("i", 2) + b"{}")
         status, answered = b"NEEDINIT", answered + 1
         if answered == options.leave_after:

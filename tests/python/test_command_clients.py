@@ -12,7 +12,9 @@ import uuid
 from pathlib import Path
 
 import ase.io
+import numpy as np
 import pytest
+from ase import Atoms
 from ase.build import bulk
 from ase.calculators.emt import EMT
 
@@ -138,7 +140,7 @@ def test_it_waits_for_a_client_on_loopback():
         port = str(spare.getsockname()[1])
     command = [sys.executable, "-m", "chemgp", "minimum", "a.xyz", "--port", port]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        assert f"waiting for a client on 127.0.0.1:{port}" in server.stdout.readline()
+        assert any(f"waiting for a client on 127.0.0.1:{port}" in line for line in server.stdout)
         assert subprocess.run([*CLIENT, "a.xyz", port]).returncode == 0
         assert "converged" in server.stdout.read() and server.wait() == 0
 
@@ -206,11 +208,78 @@ def test_no_shell_reads_a_file_name_and_clients_get_their_folders(name):
             "fixes atom 12",
         ),
         ("nwchem", "geometry nocenter noautoz noautosym\n load one.xyz\nend\n socket unix x\n", "one.xyz: has 1 atoms"),
+        ("lmp -in", "boundary f p p\nfix 1 all ipi x 0 unix\n", "its boundary is not periodic along x"),
+        ("lmp -in", "read_data one.data\nfix 1 all ipi x 0 unix\n", "has 1 atoms, but the geometry has 13"),
         ("cp2k.psmp -i", "&FORCE_EVAL\n &COORD\n Au 0 0 0\n &END\n", "has 1 atoms, but the geometry has 13"),
     ],
 )
 def test_an_input_that_would_give_wrong_forces_is_refused(name, capsys, program, text, cause):
     Path("job.txt").write_text(text)
+    Path("one.data").write_text("gold\n\n1 atoms\n")
     Path("one.xyz").write_text("1\n\nAu 0 0 0\n")
     assert main(["minimum", "a.xyz", "--socket", name, "--run", f"{program} job.txt"]) == 2
     assert cause in capsys.readouterr().err and not list(Path().glob("**/*.log"))
+
+
+@pytest.mark.parametrize(
+    ("program", "text"),
+    [
+        ("pw.x -in", "&system nosym=t, tot_charge=-1\n/\n"),
+        ("cp2k -i", "&FORCE_EVAL\n &DFT\n  &QS\n  CHARGE 2\n  &END\n  CHARGE -1\n &END\n"),
+        ("nwchem", "geometry nocenter noautoz noautosym\nend\ncharge -1\n socket unix x\n"),
+    ],
+)
+def test_an_input_must_not_contradict_the_charge(name, capsys, program, text):
+    Path("job.txt").write_text(text)
+    assert main(["minimum", "a.xyz", "--charge", "2", "--socket", name, "--run", f"{program} job.txt"]) == 2
+    assert "job.txt has charge -1, but --charge has 2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("zero", "cause"),
+    [
+        (":", "tprnfor"),
+        ("9:11", "free atoms 9-10 "),
+        ("12", "only 12 atoms, where the geometry has 13"),
+        (":,2", "along z"),
+    ],
+)
+def test_forces_that_are_wrongly_zero_are_refused(name, capsys, zero, cause):
+    assert main(["minimum", "guess.xyz", *served(name, "--zero", zero)]) == 3
+    assert cause in capsys.readouterr().err and len(taken()) == 2 and not list(Path().glob("**/calls.jsonl"))
+
+
+def test_zeros_of_symmetry_rounding_isolation_or_fixed_atoms_pass(name):
+    assert main(["minimum", "a.xyz", *served(name, "--digits", 8, "--zero", ":8")]) == 0
+    assert len(taken()) == summary("minimum")["calls"]
+    assert main(["minimum", "guess.xyz", *served(name, "--digits", 3)]) == 0
+    ase.io.write("far.xyz", Atoms("N2H", [[0, 0, 0], [0, 0, 1.1], [5.94, 0, 0]]))
+    assert main(["minimum", "far.xyz", *served(name, geometry="far.xyz")]) == 0
+
+
+def test_a_molecule_without_a_cell_gets_a_modest_box_and_a_warning(name, capsys):
+    ase.io.write("pair.xyz", Atoms("Cu2", [[0, 0, 0], [0, 0, 2.3]]))
+    assert main(["minimum", "pair.xyz", *served(name, geometry="pair.xyz")]) == 0
+    assert np.loadtxt("cell.txt") == pytest.approx([18] * 3) and "a box of 18 Å" in capsys.readouterr().err
+
+
+def test_lammps_is_known_by_its_answer_and_a_code_behind_a_script_by_its_process(name, capsys):
+    assert main(["minimum", "a.xyz", *served(name, "--half-virial")]) == 3
+    assert "--code lammps" in capsys.readouterr().err
+    Path("job.in").write_text("&system ecutwfc=10\n/\n")
+    Path("job.sh").write_text(f"exec -a pw.x {shlex.join([*CLIENT, 'a.xyz', name])} < job.in\n")
+    paths = os.pathsep.join(sys.path)
+    assert (
+        main(
+            [
+                "minimum",
+                "a.xyz",
+                "--socket",
+                name,
+                "--run",
+                f"PYTHONPATH={paths} PYTHONHOME={sys.base_prefix} bash job.sh",
+            ]
+        )
+        == 2
+    )
+    assert "job.in: needs nosym" in capsys.readouterr().err and len(taken()) == 1

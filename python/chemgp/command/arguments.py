@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from .formats.statements import HYDROGENS, LENGTH_UNITS
 from .text import plain_numbers
 
 CODES = ("pw.x", "cp2k", "nwchem", "lammps")
@@ -24,7 +25,6 @@ _JOBS = {
     "explore": "find the processes out of a minimum",
     "reaction": "from a guess, two ends, or a reactant and its changing bonds, to the saddles, minima and rates",
 }
-_HYDROGENS = {"H": 1.007825, "D": 2.014102, "T": 3.016049}
 _ALIASES = {"explore": ["exploration"], "path": ["irc"]}
 
 
@@ -83,7 +83,7 @@ def _isotope(text: str) -> tuple[int, float]:
     atom, has_mass, mass = text.partition("=")
     if not has_mass:
         raise ArgumentTypeError(f"must be an atom and its mass, as in 3=2.014 or 3=D, not {text!r}")
-    return _whole(0, _MOST_ATOMS)(atom), _HYDROGENS.get(mass.upper()) or _positive(mass)
+    return _whole(0, _MOST_ATOMS)(atom), HYDROGENS.get(mass.upper()) or _positive(mass)
 
 
 def _temperatures(text: str) -> list[float]:
@@ -137,12 +137,17 @@ def _add_forces(parser: ArgumentParser) -> None:
 
 
 def _add_system(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the system; atoms count from 0").add_argument
+    group = parser.add_argument_group("the system; these overrule the file, and atoms count from 0")
+    add = group.add_argument
     add("--format", help="ASE's name for the input's format, if the file's name does not show it")
     add("--charge", type=_whole(-1000, 1000))
     add("--multiplicity", type=_whole(1, 1000), help="2S + 1")
     add("--spin", type=_whole(0, 1000), help="unpaired electrons, 2S")
-    add("--cell", type=_number, nargs="+", metavar="X", help="periodic: 3 lengths, with 3 angles, or 3 vectors")
+    add("--length-unit", type=_one_of(*LENGTH_UNITS), metavar="UNIT", help="of the file: angstrom or bohr")
+    either = group.add_mutually_exclusive_group().add_argument
+    either("--cell", type=_number, nargs="+", metavar="X", help="periodic: 3 lengths, with 3 angles, or 3 vectors")
+    either("--no-cell", action="store_true", help="drop the file's cell: the atoms are a molecule")
+    add("--free", action="store_true", help="drop the constraints that the file states")
     add("--fix", type=_indices, action="extend", default=[], metavar="ATOMS", help="such as 0-3,7")
     add("--hold", type=_held, action="append", default=[], metavar="I,J[,K[,L]][=VALUE]", help="in Å or degrees")
 

@@ -25,10 +25,14 @@ class Launch:
     directory: Path
     log: Path
     standard_input: Path | None = None
+    is_running: bool = False
+    """Its files are then in its own folder alone."""
+
+    def find(self, word: str) -> Path | None:
+        return next(filter(_is_file, [Path(word)] * (not self.is_running) + [self.directory / word]), None)
 
     def _files(self, words: Iterable[str]) -> list[Path]:
-        found = (next(filter(_is_file, (Path(word), self.directory / word)), None) for word in words)
-        return [path for path in found if path]
+        return [path for path in map(self.find, words) if path]
 
     def inputs(self) -> list[Path]:
         """The files that the command names, as seen from here."""

@@ -6,7 +6,7 @@ import selectors
 import socket
 import time
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 
@@ -17,6 +17,7 @@ from . import ipi
 from .children import Child, Launch, Reaper
 from .listener import Listener
 from .outcomes import NoForces
+from .placement import Placement
 from .source import Outcome, Source
 
 # In seconds: how often children are looked at; how long one may take to end; and to take in a geometry.
@@ -46,12 +47,13 @@ class Clients(Source):
         launches: Sequence[Launch],
         workers: int,
         *,
-        is_triangular: bool,
+        placement: Placement,
+        on_connection: Callable[[socket.socket], None],
         connect_timeout: float,
         call_timeout: float | None,
     ) -> None:
         self.workers, self._listener, self._spare = workers, listener, deque(launches)
-        self._is_started_here, self._is_triangular = bool(launches), is_triangular
+        self._is_started_here, self._placement, self._on_connection = bool(launches), placement, on_connection
         self._connect_timeout, self._call_timeout = connect_timeout, call_timeout
         self._reaper = Reaper(listener.path)
         self._clients: list[_Client] = []
@@ -80,7 +82,7 @@ class Clients(Source):
         client.has_geometry = False
         yield from ipi.make_ready(client.connection.sendall)
         client.has_geometry = True
-        return (yield from ipi.ask_forces(client.connection.sendall, atoms, self._is_triangular))
+        return (yield from ipi.ask_forces(client.connection.sendall, atoms, self._placement))
 
     def _readable(self) -> list[object]:
         with selectors.DefaultSelector() as selector:
@@ -96,6 +98,7 @@ class Clients(Source):
         connection.settimeout(_SENDING)
         self._clients.append(_Client(connection, self._starting))
         self._starting = self._awaited_since = None
+        self._on_connection(connection)
 
     def _seek_client(self) -> None:
         """Starts a client if work waits, and gives up on one that does not come."""

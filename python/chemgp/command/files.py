@@ -21,7 +21,9 @@ from ase.constraints import FixInternals
 from ase.io.formats import ioformats
 from ase.io.trajectory import Trajectory
 
-from .geometry import format_of, split_frames
+from ..ase.system import multiplicity_of
+from .formats import format_of
+from .geometry import split_frames
 from .outcomes import BadInput
 
 _BESIDE = r"(-(saddle|reactant|product|top|path|band|mode|step\d+))?(-\d{3,})?"
@@ -114,7 +116,9 @@ class Files:
             # Few formats can hold these, and some writers fail on them.
             copy.constraints = [each for each in copy.constraints if not isinstance(each, FixInternals)]
             copy.calc = frame.calc
-        ase.io.write(path, copies if len(copies) > 1 else copies[0], self._format)
+        state = {"charge": copies[0].info.get("charge", 0), "mult": multiplicity_of(copies[0], {})}
+        keywords = state if self._format == "gaussian-in" else {}
+        ase.io.write(path, copies if len(copies) > 1 else copies[0], self._format, **keywords)
 
     def write_frames(self, frames: Sequence[Atoms], name: str = "") -> None:
         """To the output, or to a file beside it. A format that holds one frame gets a numbered file for each."""

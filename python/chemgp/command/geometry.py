@@ -2,44 +2,27 @@
 
 from __future__ import annotations
 
-import io
 import re
-import tempfile
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import ase.io
 import numpy as np
 from ase import Atoms
 from ase.cell import Cell
-from ase.constraints import FixAtoms, FixInternals
-from ase.io.formats import UnknownFileTypeError, filetype, ioformats, string2index
+from ase.io.formats import string2index
 
+from ..ase.constraints import fixed_mask
 from ..ase.system import check_alike
+from .formats import read_file
+from .formats.statements import LENGTH_UNITS, coordinate_value, fix, hold
 from .outcomes import BadInput
-from .text import decoded, plain_numbers
-from .tidy import TIDIERS
+from .plausibility import check_atoms, check_cell, doubt_of_unit
+from .record import SystemRecord
+from .text import decoded
 
-_BY_SUFFIX = {".xyz": "extxyz", ".extxyz": "extxyz", ".con": "eon", ".vasp": "vasp", ".poscar": "vasp"}
-_COMPRESSED = (".gz", ".bz2", ".xz")
-_INTERNALS = {2: "bonds", 3: "angles_deg", 4: "dihedrals_deg"}
-
-
-def format_of(path: Path, *, exists: bool) -> str:
-    if known := _BY_SUFFIX.get(path.suffix.lower()):
-        return known
-    try:
-        name = str(filetype(str(path), read=exists))
-    except UnknownFileTypeError:
-        name = ""
-    if name not in ioformats and re.search("poscar|contcar", path.name.lower()):
-        return "vasp"
-    if name not in ioformats:
-        raise BadInput(
-            f"{path}: its name shows no format that ASE knows; " + ("give --format" if exists else "use .xyz")
-        )
-    return name
+# xtb reads the charge and the unpaired electrons from these, beside the geometry.
+_BESIDE = {".CHRG": "charge", ".UHF": "uhf"}
 
 
 def split_frames(argument: str) -> tuple[Path, str | None]:
@@ -48,35 +31,9 @@ def split_frames(argument: str) -> tuple[Path, str | None]:
     return (Path(match[1]), match[2]) if match and not Path(argument).exists() else (Path(argument), None)
 
 
-def _parse(path: Path, kind: str) -> list[Atoms]:
-    if path.suffix in _COMPRESSED or ioformats[kind].isbinary or not ioformats[kind].acceptsfd:
-        return list(ase.io.read(path, ":", kind, do_not_split_by_at_sign=True))
-    text = plain_numbers(decoded(path.read_bytes()))
-    if not text.strip():
-        raise ValueError("is empty")
-    if kind == "lammps-data" and not re.search(r"(?m)^ *Masses\b", text):
-        raise ValueError("has no Masses section, from which the elements are told")
-    if kind in TIDIERS:
-        return list(ase.io.read(io.StringIO("\n".join(TIDIERS[kind](text)) + "\n"), ":", kind))
-    # Some of ASE's other readers want a real file.
-    with tempfile.TemporaryDirectory() as folder:
-        (clean := Path(folder, "geometry")).write_text(text, "utf-8")
-        return list(ase.io.read(clean, ":", kind))
-
-
 def read_frames(argument: str, kind: str | None = None) -> list[Atoms]:
     path, chosen = split_frames(argument)
-    if not path.is_file() or path.stat().st_size == 0:
-        raise BadInput(f"{path}: {'is empty' if path.is_file() else 'no such file'}")
-    if kind is not None and kind not in ioformats:
-        raise BadInput(f"--format: ASE knows no {kind!r}; `ase info --formats` lists them")
-    kind = {"xyz": "extxyz"}.get(kind or "", kind) or format_of(path, exists=True)
-    try:
-        frames = _parse(path, kind)
-    # ASE's readers raise whatever their first bad index or conversion does.
-    except Exception as error:
-        cause = error if type(error) is ValueError else f"cannot be read as {kind} ({type(error).__name__}: {error})"
-        raise BadInput(f"{path}: {cause}") from None
+    frames = read_file(path, kind)
     try:
         picked = frames if chosen is None else frames[string2index(chosen)]
     except (IndexError, ValueError):
@@ -84,10 +41,6 @@ def read_frames(argument: str, kind: str | None = None) -> list[Atoms]:
     frames = [picked] if isinstance(picked, Atoms) else picked
     if not (frames and all(map(len, frames))):
         raise BadInput(f"{argument}: has no atoms")
-    for frame in frames:
-        # A stored energy may be another method's. ASE's reader leaves eOn's cell, which is always periodic, open.
-        frame.calc, frame.pbc = None, frame.pbc | (kind == "eon")
-        frame.info = {key: frame.info[key] for key in ("charge", "multiplicity", "uhf") if key in frame.info}
     return frames
 
 
@@ -96,12 +49,12 @@ def check_indices(option: str, indices: list[int] | None, atoms: Atoms) -> None:
         raise BadInput(f"{option}: there is no atom {max(indices)}; the {len(atoms)} atoms count from 0")
 
 
-def coordinate_value(atoms: Atoms, indices: list[int]) -> float:
-    measure = {2: atoms.get_distance, 3: atoms.get_angle, 4: atoms.get_dihedral}[len(indices)]
+def value_of(atoms: Atoms, indices: list[int]) -> float:
+    """Of a distance, an angle or a torsion."""
     try:
-        return float(measure(*indices, mic=True))
-    except ZeroDivisionError:
-        raise BadInput(f"the coordinate of atoms {indices} has no value: they repeat, or lie in a line") from None
+        return coordinate_value(atoms, indices)
+    except ValueError as error:
+        raise BadInput(str(error)) from None
 
 
 def bonds_of(arguments: Namespace) -> dict[str, Any]:
@@ -110,14 +63,6 @@ def bonds_of(arguments: Namespace) -> dict[str, Any]:
         return {}
     given = "guess" if arguments.guess else "reactant"
     return {"forming": arguments.form, "breaking": arguments.breaking, "given": given}
-
-
-def _constrain(atoms: Atoms, arguments: Namespace, first: Atoms) -> None:
-    if arguments.fix:
-        atoms.constraints.append(FixAtoms(sorted(set(arguments.fix))))
-    for indices, value in arguments.hold:
-        held = coordinate_value(first, indices) if value is None else value
-        atoms.constraints.append(FixInternals(**{_INTERNALS[len(indices)]: [[held, indices]]}, mic=True))
 
 
 def _cell(numbers: list[float]) -> Cell:
@@ -129,34 +74,27 @@ def _cell(numbers: list[float]) -> Cell:
     raise BadInput("--cell: must be 3 lengths, 3 lengths and 3 angles, or 3 vectors, that span a volume")
 
 
-def _set_electrons(atoms: Atoms, arguments: Namespace) -> None:
-    """The command line overrules the file. Both end in `info`, as `charge` and `multiplicity`."""
-    if None not in (arguments.spin, arguments.multiplicity) and arguments.spin + 1 != arguments.multiplicity:
-        raise BadInput("--spin: counts unpaired electrons, so it must be one less than --multiplicity")
-    for key, value in atoms.info.items():
-        if not isinstance(value, int | float | np.number) or value != round(float(value)):
-            raise BadInput(f"{arguments.geometry[0]}: {key} must be a whole number, not {value!r}")
-    if "uhf" in atoms.info:
-        atoms.info.setdefault("multiplicity", atoms.info.pop("uhf") + 1)
-    multiplicity = arguments.multiplicity if arguments.spin is None else arguments.spin + 1
-    stated = {
-        **atoms.info,
-        **{k: v for k, v in (("charge", arguments.charge), ("multiplicity", multiplicity)) if v is not None},
-    }
-    atoms.info = {key: int(value) for key, value in stated.items()}
-    electrons = int(atoms.numbers.sum()) - atoms.info.get("charge", 0)
-    unpaired = atoms.info.get("multiplicity", electrons % 2 + 1) - 1
-    if not 0 <= unpaired <= electrons or (electrons - unpaired) % 2:
-        raise BadInput(f"--multiplicity: {electrons} electrons cannot have a multiplicity of {unpaired + 1}")
+def _overrule_geometry(frames: list[Atoms], name: str, arguments: Namespace) -> str:
+    """Of one file. Returns the origin of its positions."""
+    unit = ""
+    for frame in frames:
+        stated = frame.info.pop("length_unit", "angstrom")
+        if (unit := arguments.length_unit or stated) != stated:
+            frame.positions *= LENGTH_UNITS[unit] / LENGTH_UNITS[stated]
+            frame.cell *= LENGTH_UNITS[unit] / LENGTH_UNITS[stated]
+        if arguments.cell or arguments.no_cell:
+            frame.cell, frame.pbc = _cell(arguments.cell) if arguments.cell else np.zeros(3), bool(arguments.cell)
+        try:
+            check_cell(frame)
+            check_atoms(frame)
+        except ValueError as error:
+            raise BadInput(f"{name}: {error}") from None
+    if not arguments.length_unit and (doubt := doubt_of_unit(frames[0])) and all(map(doubt_of_unit, frames[1:])):
+        raise BadInput(f"{name}: {doubt}; say which unit it has with --length-unit bohr or --length-unit angstrom")
+    return name + ", in Bohr" * (unit == "bohr")
 
 
-def frames_of_job(arguments: Namespace) -> list[Atoms]:
-    """A band takes all frames of its one file. Otherwise a file stands for its last frame, unless others are named."""
-    files = [read_frames(argument, arguments.format) for argument in arguments.geometry]
-    takes_all = arguments.job == "band" and len(files) == 1
-    frames = []
-    for argument, each in zip(arguments.geometry, files, strict=True):
-        frames += each if takes_all or split_frames(argument)[1] else each[-1:]
+def _check_job(frames: list[Atoms], arguments: Namespace) -> None:
     if len(frames) > 1 and arguments.job not in ("band", "reaction"):
         raise BadInput(f"{arguments.geometry[0]}: names {len(frames)} frames, but this job takes one")
     if len(frames) == 1 and arguments.job == "band":
@@ -175,13 +113,83 @@ def frames_of_job(arguments: Namespace) -> list[Atoms]:
     lists |= {"--form": sum(arguments.form, []), "--break": sum(arguments.breaking, [])}
     for option, indices in {**lists, "--isotope": [atom for atom, _ in arguments.isotope]}.items():
         check_indices(option, indices, frames[0])
-    stated = {key: value for frame in reversed(frames) for key, value in frame.info.items()}
+
+
+def _share_masses(files: dict[str, list[Atoms]], frames: list[Atoms]) -> str:
+    """Returns the files that state them."""
+    stating = {name: each[0].get_masses() for name, each in files.items() if each[0].has("masses")}
+    for masses in stating.values():
+        if not np.allclose(masses, next(iter(stating.values())), rtol=1e-2):
+            raise BadInput(f"{', '.join(stating)}: they state different masses")
+        for frame in frames:
+            frame.set_masses(frame.arrays.get("masses", masses))
+    return ", ".join(stating)
+
+
+def _constrain(files: dict[str, list[Atoms]], frames: list[Atoms], arguments: Namespace) -> str:
+    """Returns the files and flags that state constraints."""
+    for frame in frames if arguments.free else []:
+        frame.constraints = []
+    masks = {name: fixed_mask(each[0], skip_others=True) for name, each in files.items()}
+    stating = [
+        name
+        for name, (first, *_) in files.items()
+        if masks[name].any() or any(not hasattr(each, "index") or len(each.index) for each in first.constraints)
+    ]
+    if any((masks[name] != masks[stating[0]]).any() for name in stating):
+        raise BadInput(
+            f"{', '.join(stating)}: they fix different atoms; give --free, and then --fix for the right ones"
+        )
+    for name in files.keys() - stating if stating else []:
+        for frame in files[name]:
+            frame.constraints = files[stating[0]][0].copy().constraints
     for frame in frames:
-        if any(stated[key] != value for key, value in frame.info.items()):
-            raise BadInput(f"{', '.join(arguments.geometry)}: they state different charges or multiplicities")
-        if arguments.cell:
-            frame.cell, frame.pbc = _cell(arguments.cell), True
-        frame.info = dict(stated)
-        _constrain(frame, arguments, frames[0])
-        _set_electrons(frame, arguments)
-    return frames
+        fix(frame, arguments.fix)
+        for indices, value in arguments.hold:
+            hold(frame, indices, value_of(frames[0], indices) if value is None else value)
+    return ", ".join(stating + [f"--{flag}" for flag in ("free", "fix", "hold") if getattr(arguments, flag)])
+
+
+def _beside(argument: str) -> list[tuple[str, dict[str, Any]]]:
+    stated = []
+    for name, key in _BESIDE.items():
+        if (path := split_frames(argument)[0].with_name(name)).is_file():
+            word = decoded(path.read_bytes()).strip()
+            stated.append((str(path), {key: int(word) if re.fullmatch(r"[+-]?\d+", word) else repr(word)}))
+    return stated
+
+
+def _take_electrons(record: SystemRecord, files: dict[str, list[Atoms]], arguments: Namespace) -> None:
+    """The command line overrules the files."""
+    if None not in (arguments.spin, arguments.multiplicity) and arguments.spin + 1 != arguments.multiplicity:
+        raise BadInput("--spin: counts unpaired electrons, so it must be one less than --multiplicity")
+    sources = [(name, frame.info) for name, frames in files.items() for frame in frames]
+    for frame in record.frames:
+        frame.info = {}
+    for flag, key in ("charge", "charge"), ("multiplicity", "multiplicity"), ("spin", "uhf"):
+        if getattr(arguments, flag) is not None:
+            record.take({key: getattr(arguments, flag)}, f"--{flag}")
+    overruled = {*record.atoms.info, *["uhf", "spin"] * ("multiplicity" in record.atoms.info)}
+    for origin, stated in sources + [each for name in files for each in _beside(name)]:
+        record.take({key: stated[key] for key in stated.keys() - overruled}, origin)
+
+
+def system_of_job(arguments: Namespace) -> SystemRecord:
+    """A band takes all frames of its one file. Otherwise a file stands for its last frame, unless others are named."""
+    takes_all = arguments.job == "band" and len(arguments.geometry) == 1
+    files: dict[str, list[Atoms]] = {}
+    frames, places = [], []
+    for name in arguments.geometry:
+        each = read_frames(name, arguments.format)
+        each = each if takes_all or split_frames(name)[1] else each[-1:]
+        places.append(_overrule_geometry(each, name, arguments))
+        files.setdefault(name, []).extend(each)
+        frames += each
+    _check_job(frames, arguments)
+    names = ", ".join(files)
+    cell = "--cell" if arguments.cell else "--no-cell" if arguments.no_cell else names * bool(frames[0].cell.rank)
+    origins = {"elements": names, "positions": ", ".join(places), "cell": cell}
+    origins |= {"masses": _share_masses(files, frames), "fixed": _constrain(files, frames, arguments)}
+    record = SystemRecord(frames, {name: origin for name, origin in origins.items() if origin})
+    _take_electrons(record, files, arguments)
+    return record

@@ -4,16 +4,26 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers
 
-from ..ase.constraints import fixed_mask
-from .outcomes import BadInput
+from ..ase.constraints import Mask, fixed_mask
+from .formats import read_file
+from .formats.electrons import stated_electrons
+from .neighbours import vacuum
+from .outcomes import BadInput, warn
+from .record import SystemRecord
 from .text import decoded
 
+if TYPE_CHECKING:
+    from .children import Launch
+
 _LARGEST_INPUT = 2**24
+# In Å: across less vacuum than this, it matters whether an axis is periodic.
+_APART = 4.0
 _GEOMETRY_FILE = r"^ *(?:load(?: +format +xyz)?|coord_file_name) +[\"']?([^\s\"']+)"
 _READING = r"^ *(?:load|read_data|read_restart|@?include|pair_coeff|molecule|\w*(?:file_name|file_names))\b(.*)"
 
@@ -28,6 +38,8 @@ class _Code(NamedTuple):
     needs_cell: bool
     required: dict[str, str]
     """What the input must have, and how to find that."""
+    format: str = ""
+    """ASE's name for its input, if that states the electrons."""
 
 
 _CODES = {
@@ -37,14 +49,16 @@ _CODES = {
         r"^ *atomic_positions(?![^\n]*crystal_sg)[^\n]*\n((?: *[a-z]\S* +[-+.\d][^\n]*\n)+)",
         True,
         {"nosym=.true. in &system": r"nosym *= *\.?t"},
+        "espresso-in",
     ),
-    "cp2k": _Code("cp2k", r"^ *&force_eval", r"^ *&coord *\n([^&@$]*)&end", True, {}),
+    "cp2k": _Code("cp2k", r"^ *&force_eval", r"^ *&coord *\n([^&@$]*)&end", True, {}, "cp2k-restart"),
     "nwchem": _Code(
         "nwchem",
         r"^ *socket +(unix|ipi_client)",
         r"^ *geometry[^\n]*\n((?: *[a-z]\S*(?: +[-+.\d]\S*){3} *\n)+) *end",
         False,
         {f"{word} on its geometry line": rf"^ *geometry.*\b{word}\b" for word in ("nocenter", "noautosym", "noautoz")},
+        "nwchem-in",
     ),
     "lammps": _Code("lmp|lammps", r"^ *fix +\S+ +\S+ +ipi\b", None, True, {}),
 }
@@ -96,21 +110,79 @@ def _check_atoms(path: Path, labels: list[str], atoms: Atoms) -> None:
             raise BadInput(f"{path}: has other atoms than the geometry: its atom {index} is {label}, not {symbol}")
 
 
-def check_client(name: str, files: list[Path], atoms: Atoms) -> None:
-    code = _CODES[name]
+def _check_lammps(path: Path, text: str, launch: Launch, atoms: Atoms) -> None:
+    if (data := _find(r"^ *read_data +[\"']?([^\s\"']+)", text)) is None or not (file := launch.find(data[1])):
+        return
+    contents = _text(file)
+    count = _find(r"^ *(\d+) +atoms\b", contents)
+    if count and not _find(r"^ *(create_atoms|delete_atoms|replicate|read_data[^\n]*\badd)\b", text):
+        try:
+            labels = list(read_file(file, "lammps-data")[0].symbols) if not _find(r"^ *(mass|set) ", text) else []
+        except BadInput:
+            labels = []
+        # A model potential's masses may be placeholders, so they only show elements that are out of order.
+        is_telling = set(labels) == set(atoms.symbols)
+        _check_atoms(file, labels if is_telling else ["?"] * min(int(count[1]), _LARGEST_INPUT), atoms)
+    is_tilted = atoms.cell.rank == 3 and not np.allclose(atoms.cell.angles(), 90, rtol=0, atol=1e-4)
+    if contents and is_tilted and not _find(r"\bxy +xz +yz\b|\bavec\b", contents) and not _find("triclinic", text):
+        raise BadInput(f"{path}: the cell has no right angles, so LAMMPS needs `change_box all triclinic`")
+
+
+def _walls(path: Path, text: str, atoms: Atoms) -> Mask:
+    """The axes along which LAMMPS is not periodic."""
+    boundary = _find(r"^(?:[^\n]*\n)*(?: *change_box[^\n]*)? *\bboundary +(\w+) +(\w+) +(\w+)", text)
+    walls = np.array([word != "p" for word in boundary.groups()] if boundary else [False] * 3)
+    if (differs := (walls == atoms.pbc) & (vacuum(atoms) < _APART)).any():
+        axis = int(np.argmax(differs))
+        raise BadInput(
+            f"{path}: its boundary is {'not ' * bool(walls[axis])}periodic along {'xyz'[axis]}, "
+            f"but the geometry is{' not' * bool(not walls[axis])}; make them agree"
+        )
+    return walls
+
+
+def _take_electrons(kind: str, path: Path, text: str, record: SystemRecord) -> None:
+    """An input that says nothing means a neutral system of the lowest spin, unless it has more than is read here."""
+    if kind == "cp2k-restart" and not _find(r"^ *&dft\b", text) or _find(r"^ *@(include|if)|\$\{?\w", text):
+        return
+    record.take({"charge": 0} | stated_electrons(kind, text), str(path))
+    record.unread = None
+    if stated_electrons(kind, text).keys() & {"multiplicity", "uhf"}:
+        return
+    if _find(r"\bnspin *= *[24]|\bnoncolin *= *\.?t|\brelax_multip|&bs\b", text):
+        record.unread = str(path)
+    elif (record.multiplicity or 0) > record.lowest_multiplicity:
+        raise BadInput(
+            f"{path} states no multiplicity, but {record.origins['multiplicity']} has {record.multiplicity}; "
+            "make them agree (--multiplicity overrules a geometry file)"
+        )
+    elif kind == "espresso-in" and record.multiplicity == 2:
+        warn(f"{path}: the molecule has an odd number of electrons, but no nspin=2 and tot_magnetization=1")
+
+
+def check_client(name: str, launch: Launch | None, record: SystemRecord) -> Mask:
+    """What the input says of the electrons joins the record. Returns the axes along which the client has walls."""
+    code, atoms, walls = _CODES[name], record.atoms, np.zeros(3, dtype=bool)
     if code.needs_cell and atoms.cell.rank < 3:
         raise BadInput(f"the geometry has no cell, and {name} takes its cell from us; give its input's as --cell")
-    for path in files:
-        if not _find(code.mark, text := _text(path)):
+    for path in launch.inputs() if launch else []:
+        if launch is None or not _find(code.mark, text := _text(path)):
             continue
         if missing := [what for what, pattern in code.required.items() if not _find(pattern, text)]:
             raise BadInput(f"{path}: needs {missing[0]}, or {name} silently gives the forces of another geometry")
+        if name == "lammps":
+            _check_lammps(path, text, launch, atoms)
+            walls = _walls(path, text, atoms)
+            continue
+        named = _find(_GEOMETRY_FILE, text)
         if _find(r"^ *(multiple_unit_cell|symmetry +(?!(group +)?c1\b))", text):
             continue
-        if (named := _find(_GEOMETRY_FILE, text)) and named[1].lower().endswith(".xyz") and Path(named[1]).is_file():
-            _check_atoms(Path(named[1]), _labels_of(Path(named[1])), atoms)
+        if named and named[1].lower().endswith(".xyz") and (file := launch.find(named[1])):
+            _check_atoms(file, _labels_of(file), atoms)
         elif code.atoms and not named and (block := _find(code.atoms, text)):
             rows = [words for words in map(str.split, block[1].splitlines()) if len(words) >= 4]
             _check_atoms(path, [row[0] for row in rows], atoms)
             if name == "pw.x":
                 _check_flags(path, rows, atoms)
+        _take_electrons(code.format, path, text, record)
+    return walls

@@ -14,13 +14,10 @@ from ase import Atoms
 from ase.units import Bohr, Hartree
 
 from .._library import Array
+from .placement import Placement, is_slanted
 
 _WORD = 12
 _LONGEST_EXTRAS = 2**26
-# In Å. No client takes a zero cell, so a direction that has none gets this length.
-_OPEN_LENGTH = 100.0
-# In cell lengths. LAMMPS gives no force to an atom further out; pw.x extrapolates best if none jumps.
-_WRAPPED_BELOW, _WRAPPED_ABOVE = -0.5, 1.1
 
 
 class Answer(NamedTuple):
@@ -46,18 +43,6 @@ def _expect(data: bytes, word: str) -> None:
         raise ProtocolError(f"said {data.rstrip()!r} where the i-PI protocol has {word}")
 
 
-def _sent_geometry(atoms: Atoms, is_triangular: bool) -> tuple[Array, Array, Array]:
-    """The cell, the positions, and the turn that was applied to both."""
-    cell = atoms.cell.complete().array * np.where(atoms.cell.lengths() > 0, 1, _OPEN_LENGTH)[:, None]
-    scaled = np.linalg.solve(cell.T, atoms.positions.T).T
-    is_outside = atoms.pbc & ((scaled < _WRAPPED_BELOW) | (scaled >= _WRAPPED_ABOVE))
-    positions, turn = atoms.positions - (np.rint(scaled) * is_outside) @ cell, np.eye(3)
-    if is_triangular and np.triu(cell, 1).any():
-        turn, upper = np.linalg.qr(cell.T)
-        turn = turn * np.sign(np.diag(upper))
-    return np.tril(cell @ turn) if is_triangular else cell, positions @ turn, turn
-
-
 def make_ready(send: Send) -> Talk:
     send(message("STATUS"))
     if (status := (yield _WORD)) == message("NEEDINIT"):
@@ -68,9 +53,8 @@ def make_ready(send: Send) -> Talk:
     _expect(status, "READY")
 
 
-def ask_forces(send: Send, atoms: Atoms, is_triangular: bool) -> Generator[int, bytes, Answer]:
-    """`is_triangular` turns the system so that a lies along x, and b in the xy plane."""
-    cell, positions, turn = _sent_geometry(atoms, is_triangular)
+def ask_forces(send: Send, atoms: Atoms, placement: Placement) -> Generator[int, bytes, Answer]:
+    cell, positions, turn = placement.sent(atoms)
     columns = cell.T / Bohr
     parts = columns, np.linalg.inv(columns), np.int32(len(atoms)), positions / Bohr
     send(message("POSDATA") + b"".join(part.tobytes() for part in parts))
@@ -86,4 +70,9 @@ def ask_forces(send: Send, atoms: Atoms, is_triangular: bool) -> Generator[int, 
     if not 0 <= (extras := int(np.frombuffer(virial_and_length[72:], np.int32)[0])) <= _LONGEST_EXTRAS:
         raise ProtocolError(f"sent forces that do not fit {len(atoms)} atoms")
     yield extras
+    virial = np.frombuffer(virial_and_length[:72]).reshape(3, 3)
+    # Every other code sends a symmetric virial.
+    is_half = np.triu(virial, 1).any() != np.tril(virial, -1).any()
+    if is_half and not placement.is_lammps and (is_slanted(cell) or not atoms.pbc.all()):
+        raise ProtocolError("answers as LAMMPS does, which needs this cell in a form of its own; give --code lammps")
     return Answer(float(energy) * Hartree, forces @ turn.T * (Hartree / Bohr))

@@ -15,7 +15,7 @@ from ..ase import IRC, Band, Exploration, Minimize, Saddle, Scan, Vibrations, pl
 from ..ase.evaluation import copy_at, snapshot
 from ..ase.paths import images_of
 from ..errors import WrongStateError
-from .geometry import bonds_of, coordinate_value
+from .geometry import bonds_of, value_of
 from .stages import BAND_FMAX, Stages
 
 
@@ -95,7 +95,7 @@ def _scan(stages: Stages, frames: list[Atoms], report: Report) -> None:
     asked = stages.arguments
     lists = []
     for k, atoms in enumerate(asked.scanned):
-        first = asked.first[k] if asked.first else coordinate_value(frames[0], atoms)
+        first = asked.first[k] if asked.first else value_of(frames[0], atoms)
         lists.append(np.linspace(first, asked.last[k], asked.points[k % len(asked.points)]))
     indices, values = (asked.scanned, lists) if len(lists) > 1 else (asked.scanned[0], lists[0])
     scan = stages.make("search", Scan, frames[0], indices=indices, values=values, grid=asked.grid)

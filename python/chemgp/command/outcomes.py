@@ -1,5 +1,6 @@
-"""The ways in which the command ends."""
+"""The ways in which the command ends, and its warnings."""
 
+import sys
 from enum import IntEnum
 
 
@@ -23,3 +24,7 @@ class Signalled(BaseException):
 
     def __init__(self, number: int) -> None:
         self.number = number
+
+
+def warn(message: str) -> None:
+    print(f"chemgp: warning: {message}", file=sys.stderr)

@@ -51,7 +51,7 @@ def reaction(stages: Stages, frames: list[Atoms], report: Report) -> None:
     stages.inherit_from_earlier_stages("reaction")
     options = {"temperature": asked.temperature[0], "standard_state": asked.standard_state}
     options |= {"quasi_rrho": asked.quasi_rrho, "max_steps": asked.max_steps}
-    options |= {"multiplicity": multiplicity_of(frames[0], dict(asked.set))}
+    options |= {"multiplicity": multiplicity_of(frames[0], {})}
     options |= {"images": asked.images} if asked.images and len(frames) <= 2 else {}
     log = _Log(stages.log, asked.verbose)
     job = stages.make("reaction", Reaction, frames, options, indices=asked.atoms, logfile=log, **bonds_of(asked))

@@ -15,11 +15,11 @@ from ase import Atoms
 from .._library import version
 from ..ase.conditions import digest
 from ..ase.evaluation import copy_at, snapshot
-from ..ase.system import MODEL_OPTIONS, multiplicity_of
+from ..ase.system import MODEL_OPTIONS
 from ..errors import ChemGPError, WrongStateError
 from ..plots import plot_convergence
 from .files import Files
-from .geometry import bonds_of, frames_of_job
+from .geometry import bonds_of, system_of_job
 from .jobs import JOBS, Report, result_of
 from .ledger import Call, Ledger
 from .outcomes import BadInput, Exit, NoForces, Signalled
@@ -95,8 +95,8 @@ def _print_results(results: dict[str, Any]) -> None:
 class _Run:
     def __init__(self, arguments: Namespace) -> None:
         check_source(arguments)
-        self.arguments, self.frames = arguments, frames_of_job(arguments)
-        self.template, self.files = self.frames[0].copy(), Files(arguments, self.frames[0])
+        self.arguments, self.record = arguments, system_of_job(arguments)
+        self.frames, self.files = self.record.frames, Files(arguments, self.record.atoms)
         self.report = Report()
 
     def _frame(self, call: Call) -> Atoms:
@@ -106,12 +106,14 @@ class _Run:
         arguments, files = self.arguments, self.files
         with (
             files.claimed(_identity(arguments, self.frames), arguments.fresh) as folder,
-            closing(open_source(arguments, self.template, files.folder)) as source,
+            closing(open_source(arguments, self.record, files.folder)) as source,
         ):
+            self.template, self.system = self.record.atoms.copy(), self.record.as_json()
+            print(self.record.as_text(), f"Forces come from {self._calculator()}.", sep="\n", flush=True)
             ledger = Ledger(
                 folder / "calls.jsonl", source, lambda call: files.write_trajectory([self._frame(call)], "a")
             )
-            stages = Stages(arguments, folder, files.log, ledger, self.template)
+            stages = Stages(arguments, folder, files.log, ledger, self.record)
             files.remove_results()
             self._summarise(ledger, "running", "")
             self._go_on(ledger, folder)
@@ -121,7 +123,7 @@ class _Run:
             except (Signalled, BrokenPipeError):
                 self._summarise(ledger, "interrupted", "run the same command to go on")
                 raise
-            except (NoForces, ChemGPError) as error:
+            except (BadInput, NoForces, ChemGPError) as error:
                 self._summarise(ledger, "error", str(error))
                 raise
             finally:
@@ -147,25 +149,27 @@ class _Run:
             if stages.last is None or stages.last.search.stop in ("running", "converged"):
                 raise
 
+    def _calculator(self) -> str:
+        return str(self.arguments.calculator or self.arguments.run or "an i-PI client")
+
     def _provenance(self) -> dict[str, Any]:
-        """What a paper must say of the calculation. A client's charge and multiplicity are in its own input."""
-        arguments, stated = self.arguments, self.template.info
-        is_own = arguments.calculator is not None
+        """What a paper must say of the calculation. A client may tell its electrons only once it has connected."""
+        now = self.record.as_json()
+        system = self.system | {name: now[name] for name in ("charge", "multiplicity")}
         return {
             "version": version(),
-            "calculator": arguments.calculator or arguments.run or "an i-PI client",
-            "calculator_parameters": dict(arguments.set),
-            "charge": dict(arguments.set).get("charge", stated.get("charge", 0 if is_own else None)),
-            "multiplicity": multiplicity_of(self.template, dict(arguments.set))
-            if is_own or "multiplicity" in stated
-            else None,
+            "calculator": self._calculator(),
+            "calculator_parameters": dict(self.arguments.set),
+            "charge": system["charge"]["value"],
+            "multiplicity": system["multiplicity"]["value"],
+            "system": system,
         }
 
     def _summarise(self, ledger: Ledger, stop: str, advice: str) -> None:
         head = {"job": self.arguments.job, "converged": stop == "converged", "stop": stop, "advice": advice}
         calls = {"calls": len(ledger.calls), "calls_in_this_run": ledger.new_calls}
         self.files.write_summary(
-            {**head, **calls, **self._provenance(), **self.report.results, "files": list(map(str, self.files.written))}
+            {**head, **calls, **self.report.results, **self._provenance(), "files": list(map(str, self.files.written))}
         )
 
     def _finish(self, stages: Stages, ledger: Ledger, source: Source) -> Exit:

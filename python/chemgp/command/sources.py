@@ -6,11 +6,9 @@ import hashlib
 import os
 import re
 import shlex
-import sys
+import socket
 from argparse import Namespace
 from pathlib import Path
-
-from ase import Atoms
 
 from ..ase.conditions import digest
 from .children import Launch
@@ -18,8 +16,12 @@ from .clients import Clients
 from .inputs import check_client, code_of
 from .listener import Listener
 from .named import Named
-from .outcomes import BadInput
+from .outcomes import BadInput, warn
+from .peer import launch_of
+from .placement import Placement
+from .record import SystemRecord
 from .source import Source
+from .zero_forces import ZeroForceCheck
 
 _OF_CLIENTS = ("socket", "port", "host", "run", "clients", "directory", "code", "connect_timeout", "call_timeout")
 _SHELL_SIGN = re.compile(r"[|;&]+|\d?>.*|&>.*")
@@ -50,12 +52,6 @@ def check_source(arguments: Namespace) -> None:
             raise BadInput(f"{_flag(name)}: needs {_flag(needed)}")
     if "host" in given and not arguments.host:
         raise BadInput("--host: is empty")
-    for name in "charge", "multiplicity", "spin":
-        mark = "{charge}" if name == "charge" else "{multiplicity}"
-        if getattr(arguments, name) is not None and mark not in (arguments.run or ""):
-            raise BadInput(
-                f"--{name}: the protocol cannot send it; set it in the client's input, or put {mark} in --run"
-            )
 
 
 def _words(command: str) -> list[str]:
@@ -88,20 +84,65 @@ def _launch(arguments: Namespace, values: dict[str, object], folder: Path) -> La
     return Launch(words, directory, folder / f"client-{values['client']}.log", standard_input)
 
 
-def _clients(arguments: Namespace, atoms: Atoms, folder: Path) -> Clients:
+def _check_electrons_reach(arguments: Namespace, record: SystemRecord, code: str | None) -> None:
+    """For a client whose input is not read."""
+    for what, flags in ("charge", ["--charge"]), ("multiplicity", ["--multiplicity", "--spin"]):
+        origin, value = record.origins.get(what), getattr(record, what)
+        if not record.unread or origin is None or f"{{{what}}}" in (arguments.run or ""):
+            continue
+        advice = f"set it in the client's input, or put {{{what}}} in --run"
+        if origin in flags:
+            raise BadInput(f"{origin}: the protocol cannot send it; {advice}")
+        if code != "lammps" and (value if what == "charge" else value > record.lowest_multiplicity):
+            warn(f"{origin} states {what} {value}, which the protocol cannot send; {advice}")
+
+
+class _Recognition:
+    """Checks the input of a known code, as soon as the command or the connection shows which code it is."""
+
+    def __init__(self, code: str | None, launch: Launch | None, record: SystemRecord) -> None:
+        self._record, self.placement, self._is_checked = record, Placement(), False
+        self.code = code or (code_of(launch.words) if launch else None)
+        self._check(launch)
+
+    def _check(self, launch: Launch | None) -> None:
+        if self.code:
+            self.placement.is_lammps = self.code == "lammps"
+            self.placement.has_walls |= check_client(self.code, launch, self._record)
+
+    def meet(self, connection: socket.socket) -> None:
+        if self._is_checked:
+            return
+        self._is_checked, record = True, self._record
+        if launch := launch_of(connection):
+            before = record.charge, record.multiplicity or record.lowest_multiplicity
+            self.code = self.code or code_of(launch.words)
+            self._check(launch)
+            if before != (record.charge, record.multiplicity or record.lowest_multiplicity):
+                print(f"chemgp: the client has charge {record.charge} and multiplicity {record.multiplicity}")
+                warn("thermochemistry takes the multiplicity from the geometry file, so state it there too")
+        if self.code != "nwchem" and record.atoms.cell.rank < 3:
+            self.placement.fit(record.atoms)
+            warn(
+                f"the geometry has no cell, so the client gets a box of {self.placement.side:g} Å; --cell gives another"
+            )
+
+
+def _clients(arguments: Namespace, record: SystemRecord, folder: Path) -> Clients:
     name = None if arguments.port else arguments.socket or f"chemgp_{os.getpid()}"
-    charge, workers = atoms.info.get("charge", 0), arguments.clients or 1
-    multiplicity = atoms.info.get("multiplicity", 1 + (int(atoms.numbers.sum()) - charge) % 2)
-    if (charge or multiplicity > 2) and not re.search(r"\{(charge|multiplicity)\}", arguments.run or ""):
-        cause = f"the geometry states charge {charge} and multiplicity {multiplicity}, which the protocol cannot send"
-        print(f"chemgp: warning: {cause}; the client's own input must have them", file=sys.stderr)
-    values = {"socket": name, "port": arguments.port, "charge": charge, "multiplicity": multiplicity}
+    workers, record.unread = arguments.clients or 1, "the client's input"
     numbers = range(1, workers + 1) if arguments.run is not None else []
-    launches = [_launch(arguments, {**values, "client": number}, folder) for number in numbers]
+
+    def filled() -> list[Launch]:
+        values = {"socket": name, "port": arguments.port, "charge": record.charge}
+        values["multiplicity"] = record.multiplicity or record.lowest_multiplicity
+        return [_launch(arguments, {**values, "client": number}, folder) for number in numbers]
+
+    recognition = _Recognition(arguments.code, next(iter(filled()), None), record)
+    record.settle()
+    code, launches = recognition.code, filled()
+    _check_electrons_reach(arguments, record, code)
     inputs = launches[0].inputs() if launches else []
-    code = arguments.code or (code_of(launches[0].words) if launches else None)
-    if code:
-        check_client(code, inputs, atoms)
     if code not in (None, "lammps") and len(set(map(repr, ((x.words, x.directory) for x in launches)))) < len(launches):
         raise BadInput(
             f"--clients: copies of {code} would overwrite each other's files; add --directory 'run{{client}}'"
@@ -112,7 +153,8 @@ def _clients(arguments: Namespace, atoms: Atoms, folder: Path) -> Clients:
         Listener(name, arguments.host, arguments.port),
         launches,
         workers,
-        is_triangular=code == "lammps",
+        placement=recognition.placement,
+        on_connection=recognition.meet,
         connect_timeout=arguments.connect_timeout or (_TO_START if launches else _TO_COME),
         call_timeout=arguments.call_timeout,
     )
@@ -122,8 +164,8 @@ def _clients(arguments: Namespace, atoms: Atoms, folder: Path) -> Clients:
     return clients
 
 
-def open_source(arguments: Namespace, atoms: Atoms, folder: Path) -> Source:
+def open_source(arguments: Namespace, record: SystemRecord, folder: Path) -> Source:
     """`folder` takes the clients' logs."""
     if arguments.calculator is not None:
-        return Named(arguments.calculator, dict(arguments.set), atoms)
-    return _clients(arguments, atoms, folder)
+        return Named(arguments.calculator, dict(arguments.set), record)
+    return ZeroForceCheck(_clients(arguments, record, folder), record.atoms)

@@ -18,13 +18,14 @@ from ..model import Model
 from ..search import Search
 from .ledger import Ledger
 from .named import Guide
+from .record import SystemRecord
 
 AnyDriver = TypeVar("AnyDriver", bound=Driver)
 FMAX, BAND_FMAX = 0.01, 0.05
 
 
 class Stages:
-    def __init__(self, arguments: Namespace, folder: Path, log: Path, ledger: Ledger, atoms: Atoms) -> None:
+    def __init__(self, arguments: Namespace, folder: Path, log: Path, ledger: Ledger, record: SystemRecord) -> None:
         self.arguments, self._folder, self.log, self._ledger = arguments, folder, log, ledger
         options = dict(arguments.option)
         flags = {"tolerance": "--fmax", "max_calls": "--steps"}
@@ -35,10 +36,12 @@ class Stages:
             if name in options:
                 raise InvalidArgumentError(f"--option: {name} is {flag} here")
         self._options = {name: value for name, value in options.items() if name not in MODEL_OPTIONS}
-        self._model: Model = model_for(atoms, **{name: options[name] for name in options if name in MODEL_OPTIONS})
+        self._model: Model = model_for(
+            record.atoms, **{name: options[name] for name in options if name in MODEL_OPTIONS}
+        )
         if arguments.guide_set and arguments.guide is None:
             raise InvalidArgumentError("--guide-set: needs --guide")
-        self._guide = None if arguments.guide is None else Guide(arguments.guide, dict(arguments.guide_set), atoms)
+        self._guide = None if arguments.guide is None else Guide(arguments.guide, dict(arguments.guide_set), record)
         self.last: Any = None
 
     def close(self) -> None:
