@@ -14,6 +14,7 @@ from ase.calculators.mixing import SumCalculator
 from ase.thermochemistry import HarmonicThermo
 from ase.units import invcm
 from tblite.ase import TBLite
+from test_command_formats import pw
 
 from chemgp.ase import Minimize, Vibrations
 from chemgp.ase.evaluation import energy_and_forces
@@ -120,6 +121,9 @@ def test_an_odd_number_of_electrons_is_a_doublet_in_a_molecule_and_left_free_in_
         ("NH3.xyz --calculator qchem --cell 4 4 4", "would ignore the geometry's periodic cell"),
         ("NH3.xyz --calculator ase.calculators.idealgas:IdealGas --charge 1", "--set charge=1"),
         ("NH3.xyz --calculator test_command_electrons:Deaf --charge 1", "same energy without the charge"),
+        ("NH3.xyz --calculator test_command_electrons:Deaf --set charge=1", "same energy without the charge"),
+        ("NH3.xyz --calculator mopac --charge 1 --set task=CHARGE=2", "--set task has charge 2"),
+        ("CH3.xyz --calculator vasp --cell 5.9 5.9 5.9 --set ispin=1", "cannot give a multiplicity of 2"),
         ("NH3.xyz --calculator test_command_electrons:Declaring --charge 2 --spin 2", "without the multiplicity"),
     ],
 )
@@ -127,6 +131,13 @@ def test_a_state_that_would_be_dropped_is_refused(capsys, line, cause):
     assert main(["minimum", *line.split()]) == 2 and cause in capsys.readouterr().err
     assert not list(Path().glob("**/calls.jsonl"))
     assert "Declaring" not in line or Path("told.txt").read_text() == "2"
+
+
+def test_a_starting_magnetisation_is_no_multiplicity_and_moments_do_not_bar_a_force_field():
+    Path("a.pwi").write_text(pw("nspin=2, starting_magnetization(1)=1, starting_magnetization(2)=0.5"))
+    assert main(["minimum", "a.pwi", "--calculator", "xtb", "--no-cell"]) == 0 and summary()["multiplicity"] == 1
+    molecule("O2").write("a.traj")
+    assert main(["minimum", "a.traj", "--calculator", "emt"]) == 0
 
 
 class KohnShamConvergenceError(Exception):

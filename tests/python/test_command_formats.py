@@ -222,6 +222,17 @@ READ = [
     ("a.cif", CIF, BOX | HEAVY),
     ("a.data", data(), BOX),
     ("data.water", data("1 18.0 # O\n2 2.014\n", charge=0.2), BOX | CATION | {"mass": 22.03}),
+    ("a.gjf", gaussian(route="opt=modredundant", after="X 1 F\n"), {"fixed": [0]}),
+    ("a.gjf", gaussian(route="opt=modred", after="B 1 2 1.2 B\nB 2 1 F\nB 1 3 F\nB 1 3 A\n"), {"held": [(0, 1, 1.2)]}),
+    ("a.inp", orca(WATER.replace("\n", ' newgto "6-31G*" end\n', 1)), {}),
+    (
+        "a.mol",
+        mol(symbols="CHH").replace("C   0  0", "C   0  0  0  0  0  2"),
+        {"formula": "CH2", "mass": 14.03, "multiplicity": 3},
+    ),
+    ("coord", coord("angs", after="$fix\n elements: h\n"), {"fixed": [1, 2]}),
+    ("a.xyz", f"3\ncharge: 1.0 from the singlet geometry, gradient in hartree per bohr\n{WATER}", CATION),
+    ("a.xyz", f"3\n1 2 water cation\n{WATER}", CATION),
     ("a.xyz", f"3\n+1 2\n{WATER}", CATION),
     ("a.xyz", f"3\ntotal_charge=1+ unpaired=1\n{WATER.replace('H', 'D', 1)}", CATION | HEAVY),
     ("a.xyz", f"3\ntriplet water, charge 2\n{WATER}", {"charge": 2, "multiplicity": 3}),
@@ -244,7 +255,7 @@ REFUSED = [
     ("a.gjf", gaussian(WATER + "H-Bq 0 0 3\n"), "ghost"),
     ("a.gjf", gaussian(state=""), "charge and multiplicity"),
     ("a.gjf", gaussian(route="geom=checkpoint"), "checkpoint"),
-    ("a.gjf", gaussian(route="opt=modred", after="B 1 * F\n"), "one by one"),
+    ("a.gjf", gaussian(route="opt=modred", after="B 1 * F\n"), "not read; give --free"),
     ("a.gjf", gaussian(state="0 2"), "10 electrons cannot"),
     ("a.inp", orca(WATER + "H: 0 0 3\n"), "ghost"),
     ("a.inp", orca(before="%geom constraints {C 3 C} end end"), "does not have"),
@@ -256,6 +267,8 @@ REFUSED = [
     ("coord", coord("angs", after="$periodic 3\n"), r"no \$cell"),
     ("a.pwi", pw(atoms=WATER + "H 3 0 0\n"), "lists 4 atoms"),
     ("a.cif", CIF.replace("1.0\n", "0.5\n"), "D1 has a partial occupancy"),
+    ("a.cif", CIF + "N1 0 0 0 1\n", "N and O on one site"),
+    ("a.mol", mol(symbols="OCH"), "leaves out 3 hydrogens"),
     ("a.data", data("1 14.027\n2 1.008\n"), "14.027 is not that of one element"),
     ("a.xyz", f"3\n\n{IN_BOHR}", "look like Bohr"),
     ("a.xyz", f'3\nLattice="1 0 0 0 1 0 0 0 1"\n{WATER}', "dummy cell"),
@@ -284,6 +297,14 @@ def test_flags_overrule_a_file_and_the_record_says_so():
         "charge": "--charge",
         "multiplicity": "--spin",
     }
+
+
+def test_a_sketch_without_hydrogens_gets_a_warning_in_any_format(capsys):
+    ethanol = molecule("CH3CH2OH")
+    for atoms, is_warned in (ethanol[ethanol.numbers > 1], True), (molecule("CO2"), False), (molecule("C60"), False):
+        atoms.write("a.pdb")
+        record_of("a.pdb")
+        assert ("no hydrogen" in capsys.readouterr().err) == is_warned
 
 
 def test_two_ends_share_what_one_states_and_must_not_contradict():

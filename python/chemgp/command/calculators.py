@@ -14,6 +14,7 @@ from ase.calculators.calculator import get_calculator_class
 from ase.calculators.genericfileio import GenericFileIOCalculator
 
 from ..ase.conditions import parts
+from ..ase.system import lowest_multiplicity
 from .conventions import (
     CONVENTIONS,
     WITHOUT_ELECTRONS,
@@ -24,11 +25,12 @@ from .conventions import (
     leaves,
     stated_in,
 )
+from .formats.statements import STARTING_MAGNETISATION
 from .outcomes import BadInput
 from .record import SystemRecord
 
 _TBLITE = {"xtb": "GFN2-xTB", "tblite": "GFN2-xTB", "gfn2-xtb": "GFN2-xTB", "gfn1-xtb": "GFN1-xTB"}
-_LIKELY_NAMES = {"charge": "charg", "multiplicity": "mult|spin|mag|unpaired"}
+_LIKELY_NAMES = {"charge": "charg", "multiplicity": "mult|spin|magn|magm|unpaired|uhf"}
 
 
 def _factory(name: str) -> Any:
@@ -104,16 +106,19 @@ class Recipe:
                     parameters.pop(setting, None)
                 else:
                     self._hear(stated, f"{setting} in {self.name}")
+        conventions = [known_convention(type(part)) or self._convention for part in inner]
+        # The atoms are made ready for the first.
+        self._convention = conventions[0]
         self._settle()
-        for part, parameters in zip(inner, held, strict=True):
-            self._convention = known_convention(type(part)) or self._convention
-            check_cell(self._convention, type(part).__name__, self._record)
-            whole = completed(self._convention, type(part).__name__, parameters, self._record)
+        for part, convention, parameters in zip(inner, conventions, held, strict=True):
+            check_cell(convention, type(part).__name__, self._record)
+            whole = completed(convention, type(part).__name__, parameters, self._record)
             added = {key: value for key, value in whole.items() if key not in parameters or isinstance(value, dict)}
             (part.parameters.update if isinstance(part, GenericFileIOCalculator) else part.set)(**added)
 
     def _settle(self) -> None:
         if not (self._is_guide or self._record.is_settled):
+            self._record.finds_magnetisation = self._convention.finds_magnetisation
             self._record.settle()
 
     def _check_unknown(self, calculator: Any) -> None:
@@ -121,6 +126,8 @@ class Recipe:
         is_unusual = {"charge": record.charge, "multiplicity": (record.multiplicity or 0) > record.lowest_multiplicity}
         for what in (what for what in is_unusual if is_unusual[what] and not self._is_guide):
             value, origin = getattr(record, what), record.origins[what]
+            if kind.__name__ in WITHOUT_ELECTRONS and what in record.implied:
+                continue
             if kind.__name__ in WITHOUT_ELECTRONS:
                 usual = 0 if what == "charge" else record.lowest_multiplicity
                 raise BadInput(
@@ -128,40 +135,59 @@ class Recipe:
                     f"if that is meant, give --{what} {usual}"
                 )
             is_set = any(re.search(_LIKELY_NAMES[what], name) for name, _ in leaves(self._settings))
-            if is_set or getattr(self._convention, what) or getattr(calculator, what, None) == value:
+            if getattr(self._convention, what) or getattr(calculator, what, None) == value:
                 continue
-            if kind.__module__.startswith("ase."):
+            if not kind.__module__.startswith("ase."):
+                self.unproven.append(what)
+            elif not is_set:
                 raise self.refusal(what, "has no known way to take")
-            self.unproven.append(what)
+
+    def without(self, what: str, frame: Atoms) -> Atoms:
+        """A copy, with a calculator of its own, that has the lowest multiplicity, and for `charge` no charge."""
+        pattern = "|".join({_LIKELY_NAMES[what], _LIKELY_NAMES["multiplicity"]})
+        charge, atoms = 0 if what == "charge" else self._record.charge, frame.copy()
+        settings = self._completed()
+        atoms.calc = self._build(
+            {name: value for name, value in settings.items() if not re.search(pattern, name.lower())}
+        )
+        show_electrons(atoms, charge, lowest_multiplicity(atoms, charge))
+        return atoms
 
     def refusal(self, what: str, cause: str) -> BadInput:
         value = getattr(self._record, what)
         return BadInput(
             f"--calculator: {self.name} {cause} the {what} {value} from {self._record.origins[what]}; "
-            f"give it under that calculator's own name for it, as in --set {what}={value}"
+            f"give it under that calculator's own name for it, as in --set {what}={value}, or have it read atoms.info"
         )
 
     def make(self) -> Any:
         self.unproven = []
-        if not self._is_known:
-            calculator = self._build(self._settings)
-            if inner := [part for part in parts(calculator) if known_convention(type(part))]:
-                self._complete_parts(inner)
-                return calculator
+        if self._is_known:
+            return self._build(self._completed())
+        calculator = self._build(self._settings)
+        if inner := [part for part in parts(calculator) if known_convention(type(part))]:
+            self._complete_parts(inner)
+            return calculator
+        if (settings := self._completed()) != self._settings:
+            calculator = self._build(settings)
+        self._check_unknown(calculator)
+        return calculator
+
+    def _completed(self) -> dict[str, Any]:
         self._settle()
         check_cell(self._convention, self.name, self._record)
-        settings = completed(self._convention, self.name, self._settings, self._record)
-        if self._is_known or settings != self._settings:
-            calculator = self._build(settings)
-        if not self._is_known:
-            self._check_unknown(calculator)
-        return calculator
+        return completed(self._convention, self.name, self._settings, self._record)
 
     def dressed(self, frame: Atoms) -> Atoms:
         """A copy for the calculator."""
         atoms = frame.copy()
+        if self._convention.finds_magnetisation and atoms.has(STARTING_MAGNETISATION):
+            atoms.set_initial_magnetic_moments(atoms.arrays[STARTING_MAGNETISATION])
         # ASE's Psi4 drops its multiplicity if the atoms have moments.
         if self._convention is CONVENTIONS["Psi4"]:
             atoms.set_initial_magnetic_moments(None)
         show_electrons(atoms, self._record.charge, self._record.multiplicity, self._convention.reads_moments)
+        # MOPAC's calculator would add a second keyword for the moments.
+        if self._record.origins.get("multiplicity") == "--set task":
+            atoms.set_initial_magnetic_moments(None)
         return atoms

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
 from .formats.electrons import stated_electrons
+from .formats.statements import STARTING_MAGNETISATION
 from .outcomes import BadInput
 from .record import SystemRecord
 
@@ -24,6 +25,10 @@ class Convention(NamedTuple):
     reads_moments: bool = False
     cell: Literal["needed", "ignored", "optional"] = "optional"
     always: Mapping[_Key, Any] = {}
+
+    @property
+    def finds_magnetisation(self) -> bool:
+        return self.cell == "needed" or bool(self.unpaired)
 
 
 _FIXED_MOMENT = {"name": "fermi-dirac", "width": 0.01, "fixmagmom": True}
@@ -68,6 +73,8 @@ _MEANINGS |= dict.fromkeys(
     ("uhf", "nopen", "nupdown", "tot_magnetization", "fixed_spin_moment", "spinmagntarget", "spin.total"), "uhf"
 )
 _MEANINGS |= {"hamiltonian_spinpolarisation_unpairedelectrons": "uhf"}
+# The settings that hold a program's own input, and its format.
+_KEYWORDS = {"inp": "cp2k-restart", "task": "mopac"}
 _CLOSED_SHELL = (False, 1, "none", "rhf", "rks", "non-polarized")
 _DFTB_SPIN = (
     "--set 'Hamiltonian_SpinPolarisation=Colinear' and --set Hamiltonian_SpinPolarisation_UnpairedElectrons={}, "
@@ -106,8 +113,8 @@ def stated_in(settings: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]
     """The settings that state the electrons, each with what it states."""
     for name, value in leaves(settings):
         meaning = _MEANINGS.get(name)
-        if name == "inp" and isinstance(value, str):
-            yield name, stated_electrons("cp2k-restart", value)
+        if name in _KEYWORDS and isinstance(value, str):
+            yield name, stated_electrons(_KEYWORDS[name], value)
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
         # A negative count leaves the magnetisation free, and a fraction is no multiplicity.
         if meaning and is_number and (meaning == "charge" or (value >= 0 and value == round(value))):
@@ -141,7 +148,8 @@ def completed(convention: Convention, name: str, settings: Mapping[str, Any], re
     ]
     if multiplicity is not None and multiplicity > 1 and closing:
         raise BadInput(f"--set: {closing[0]}={switches[closing[0]]} cannot give a multiplicity of {multiplicity}")
-    may_be_polarised = record.atoms.get_initial_magnetic_moments().any() or (switches and not closing)
+    has_moments = record.atoms.get_initial_magnetic_moments().any() or record.atoms.has(STARTING_MAGNETISATION)
+    may_be_polarised = has_moments or (switches and not closing)
     if multiplicity is not None and (multiplicity > 1 or (may_be_polarised and "multiplicity" in record.origins)):
         added |= convention.open_shell
     elif not convention.multiplicity:

@@ -21,12 +21,13 @@ from ase.constraints import FixInternals
 from ase.io.formats import ioformats
 from ase.io.trajectory import Trajectory
 
-from ..ase.system import multiplicity_of
 from .formats import format_of
 from .geometry import split_frames
-from .outcomes import BadInput
+from .outcomes import BadInput, warn
+from .record import SystemRecord
 
 _BESIDE = r"(-(saddle|reactant|product|top|path|band|mode|step\d+))?(-\d{3,})?"
+_WITH_STATE = ("extxyz", "traj", "gaussian-in")
 
 
 def _stem_of(output: Path) -> Path:
@@ -34,7 +35,8 @@ def _stem_of(output: Path) -> Path:
 
 
 class Files:
-    def __init__(self, arguments: Namespace, sample: Atoms) -> None:
+    def __init__(self, arguments: Namespace, record: SystemRecord) -> None:
+        self._record = record
         inputs = {split_frames(argument)[0].resolve() for argument in arguments.geometry}
         choices = (
             [arguments.output] if arguments.output else [Path(f"{arguments.job}{end}.xyz") for end in ("", "-out")]
@@ -53,7 +55,7 @@ class Files:
         if self.output in (self.summary, self.plot):
             raise BadInput(f"--output: {self.output} is the name of the summary or the plot; use .xyz")
         self._format = format_of(self.output, exists=False)
-        self._check_format(sample)
+        self._check_format(record.atoms)
         self.written: list[Path] = []
 
     def _beside(self, ending: str) -> Path:
@@ -91,6 +93,12 @@ class Files:
                     f"--output: ASE cannot write these atoms as {self._format} ({error}); use .xyz"
                 ) from None
 
+    def warn_of_lost_state(self) -> None:
+        record = self._record
+        is_unusual = record.charge or record.assumed_multiplicity > record.lowest_multiplicity
+        if is_unusual and self._format not in _WITH_STATE:
+            warn(f"{self.output} cannot hold the charge and the multiplicity; give them again to a job that reads it")
+
     @contextmanager
     def claimed(self, job: str, is_fresh: bool) -> Iterator[Path]:
         """The folder for the checkpoints of the job with this digest, while no other run may use these files."""
@@ -116,7 +124,7 @@ class Files:
             # Few formats can hold these, and some writers fail on them.
             copy.constraints = [each for each in copy.constraints if not isinstance(each, FixInternals)]
             copy.calc = frame.calc
-        state = {"charge": copies[0].info.get("charge", 0), "mult": multiplicity_of(copies[0], {})}
+        state = {"charge": self._record.charge, "mult": self._record.assumed_multiplicity}
         keywords = state if self._format == "gaussian-in" else {}
         ase.io.write(path, copies if len(copies) > 1 else copies[0], self._format, **keywords)
 

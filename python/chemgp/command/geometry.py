@@ -15,9 +15,9 @@ from ase.io.formats import string2index
 from ..ase.constraints import fixed_mask
 from ..ase.system import check_alike
 from .formats import read_file
-from .formats.statements import LENGTH_UNITS, coordinate_value, fix, hold
-from .outcomes import BadInput
-from .plausibility import check_atoms, check_cell, doubt_of_unit
+from .formats.statements import LENGTH_UNITS, coordinate_value, fix, hold, scale_lengths
+from .outcomes import BadInput, warn
+from .plausibility import check_atoms, check_cell, doubt_of_unit, lacks_hydrogens
 from .record import SystemRecord
 from .text import decoded
 
@@ -80,8 +80,9 @@ def _overrule_geometry(frames: list[Atoms], name: str, arguments: Namespace) -> 
     for frame in frames:
         stated = frame.info.pop("length_unit", "angstrom")
         if (unit := arguments.length_unit or stated) != stated:
-            frame.positions *= LENGTH_UNITS[unit] / LENGTH_UNITS[stated]
-            frame.cell *= LENGTH_UNITS[unit] / LENGTH_UNITS[stated]
+            scale_lengths(frame, LENGTH_UNITS[unit] / LENGTH_UNITS[stated])
+        if (unread := frame.info.pop("unread", None)) and not arguments.free:
+            raise BadInput(f"{name}: its constraint {unread} is not read; give --free, and then --fix and --hold")
         if arguments.cell or arguments.no_cell:
             frame.cell, frame.pbc = _cell(arguments.cell) if arguments.cell else np.zeros(3), bool(arguments.cell)
         try:
@@ -91,6 +92,8 @@ def _overrule_geometry(frames: list[Atoms], name: str, arguments: Namespace) -> 
             raise BadInput(f"{name}: {error}") from None
     if not arguments.length_unit and (doubt := doubt_of_unit(frames[0])) and all(map(doubt_of_unit, frames[1:])):
         raise BadInput(f"{name}: {doubt}; say which unit it has with --length-unit bohr or --length-unit angstrom")
+    if lacks_hydrogens(frames[0]):
+        warn(f"{name}: has no hydrogen, and a carbon with too few bonds, as in a sketch or an X-ray structure")
     return name + ", in Bohr" * (unit == "bohr")
 
 

@@ -13,7 +13,7 @@ from ase.data import atomic_numbers
 from ..ase.constraints import Mask, fixed_mask
 from .formats import read_file
 from .formats.electrons import stated_electrons
-from .neighbours import vacuum
+from .neighbours import is_apart
 from .outcomes import BadInput, warn
 from .record import SystemRecord
 from .text import decoded
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from .children import Launch
 
 _LARGEST_INPUT = 2**24
-# In Å: across less vacuum than this, it matters whether an axis is periodic.
-_APART = 4.0
 _GEOMETRY_FILE = r"^ *(?:load(?: +format +xyz)?|coord_file_name) +[\"']?([^\s\"']+)"
 _READING = r"^ *(?:load|read_data|read_restart|@?include|pair_coeff|molecule|\w*(?:file_name|file_names))\b(.*)"
 
@@ -132,7 +130,7 @@ def _walls(path: Path, text: str, atoms: Atoms) -> Mask:
     """The axes along which LAMMPS is not periodic."""
     boundary = _find(r"^(?:[^\n]*\n)*(?: *change_box[^\n]*)? *\bboundary +(\w+) +(\w+) +(\w+)", text)
     walls = np.array([word != "p" for word in boundary.groups()] if boundary else [False] * 3)
-    if (differs := (walls == atoms.pbc) & (vacuum(atoms) < _APART)).any():
+    if (differs := (walls == atoms.pbc) & ~is_apart(atoms)).any():
         axis = int(np.argmax(differs))
         raise BadInput(
             f"{path}: its boundary is {'not ' * bool(walls[axis])}periodic along {'xyz'[axis]}, "
@@ -143,7 +141,8 @@ def _walls(path: Path, text: str, atoms: Atoms) -> Mask:
 
 def _take_electrons(kind: str, path: Path, text: str, record: SystemRecord) -> None:
     """An input that says nothing means a neutral system of the lowest spin, unless it has more than is read here."""
-    if kind == "cp2k-restart" and not _find(r"^ *&dft\b", text) or _find(r"^ *@(include|if)|\$\{?\w", text):
+    has_no_electrons = kind == "cp2k-restart" and not _find(r"^ *&dft\b", text)
+    if has_no_electrons or _find(r"^ *@(include|if)|^ *\$|(charge|mult\w*|magnetization)[ =]+\$", text):
         return
     record.take({"charge": 0} | stated_electrons(kind, text), str(path))
     record.unread = None

@@ -11,7 +11,7 @@ from ase.calculators.calculator import CalculationFailed, Calculator
 
 from ..ase.conditions import digest
 from ..ase.evaluation import FAILURES, energy_and_forces
-from .calculators import Recipe, show_electrons
+from .calculators import Recipe
 from .ipi import Answer
 from .outcomes import BadInput, NoForces
 from .record import SystemRecord
@@ -49,7 +49,7 @@ class Guide(Calculator):  # type: ignore[misc]
 
 class Named(Source):
     def __init__(self, name: str, settings: dict[str, Any], record: SystemRecord, is_guide: bool = False) -> None:
-        self._recipe, self._record, self._has_answered = Recipe(name, settings, record, is_guide), record, False
+        self._recipe, self._has_answered = Recipe(name, settings, record, is_guide), False
         self._calculator = self._recipe.make()
         # A calculator of the user's own may have been edited since.
         if ":" not in name and "." not in name:
@@ -82,17 +82,16 @@ class Named(Source):
 
     def _check_electrons_are_heeded(self, frame: Atoms, answer: Answer) -> None:
         """Computes the geometry in a plainer state too. The same energy shows that the calculator did not look."""
-        record, unproven = self._record, list(self._recipe.unproven)
-        for what in unproven[::-1]:
+        for what in self._recipe.unproven[::-1]:
             print(f"chemgp: making one more call, to see that {self._recipe.name} heeds the {what}", flush=True)
-            atoms, charge = frame.copy(), record.charge if what == "multiplicity" else 0
-            show_electrons(atoms, charge, 1 + round(atoms.numbers.sum() - charge) % 2)
-            getattr(self._calculator, "reset", lambda: None)()
-            other = self._call(atoms)
-            getattr(self._calculator, "reset", lambda: None)()
-            if isinstance(other, Answer) and abs(other.energy - answer.energy) < _SAME_ENERGY:
+            try:
+                plainer = Answer(*energy_and_forces(self._recipe.without(what, frame)))
+            # A calculator that cannot do without it has looked.
+            except Exception:
+                continue
+            if abs(plainer.energy - answer.energy) < _SAME_ENERGY:
                 raise self._recipe.refusal(what, "gives the same energy without")
-            answer, self.trouble = other if isinstance(other, Answer) else answer, ""
+            answer = plainer
 
     def close(self) -> None:
         getattr(self._calculator, "close", lambda: None)()

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from .._library import Array
 
-# In Å: atoms with this much vacuum along every axis are a molecule in a box.
-_VACUUM = 5.0
+# Atoms are a molecule in a box if an empty layer crosses each axis. It must be so many of their longest bonds wide,
+# since the layers of an alkali metal are far apart too, but at least and at most so many Å.
+_BONDS_APART, _GAPS = 1.3, (3.5, 5.0)
 # In Å. Hydrogen's tabulated radius is too small for its bond to itself.
 _RADII = np.maximum(covalent_radii, 0.37)
 
@@ -47,6 +48,11 @@ def vacuum(atoms: Atoms) -> Array:
     return widths
 
 
+def is_apart(atoms: Atoms) -> NDArray[np.bool_]:
+    """For each axis, whether vacuum parts the atoms from their images."""
+    return vacuum(atoms) >= float(np.clip(2 * _BONDS_APART * _RADII[atoms.numbers].max(), *_GAPS))
+
+
 def is_molecule(atoms: Atoms) -> bool:
     """Alone in space, or in a box."""
-    return not atoms.pbc.any() or bool((vacuum(atoms)[atoms.pbc] >= _VACUUM).all())
+    return not atoms.pbc.any() or bool(is_apart(atoms)[atoms.pbc].all())

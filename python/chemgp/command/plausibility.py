@@ -6,15 +6,18 @@ import numpy as np
 from ase import Atoms
 from ase.units import Bohr
 
-from .neighbours import Pairs, pairs_within
+from .neighbours import Pairs, is_molecule, pairs_within
 
-_NOBLE_GASES = (2, 10, 18, 36, 54, 86)
+_NEON, _ARGON = 10, 18
+_NOBLE_GASES = (2, _NEON, _ARGON, 36, 54, 86)
 # In Å and Å³. Diamond, the densest common solid, has 5.7 Å³ for each atom.
 _OVERLAP, _SHORTEST_PERIOD, _SMALLEST_VOLUME = 0.2, 1.01, 1.01
 # In Å: the longest bond, when its length in Bohr is taken for Å.
 _REACH = 8.0
-# In lengths of a single bond. A triple bond has 0.76; one to hydrogen is never short.
+# In lengths of a single bond. A triple bond has 0.76, or less to a metal; one to hydrogen is never short.
 _LONGEST_BOND, _SHORTEST_BOND, _SHORTEST_TO_HYDROGEN, _CRUSHED = 1.35, 0.74, 0.86, 0.65
+# In the same: a carbon whose bonds are all longer has no triple bond and no two double ones.
+_SATURATED = 0.9
 # So many atoms tell the unit of all.
 _SAMPLE = 500
 
@@ -50,6 +53,15 @@ def _closest(pairs: Pairs, count: int) -> np.ndarray:
     return stretches
 
 
+def lacks_hydrogens(atoms: Atoms) -> bool:
+    """Whether a molecule has none at all, and yet a carbon with too few bonds."""
+    if 1 in atoms.numbers or 6 not in atoms.numbers or len(atoms) > _SAMPLE or not is_molecule(atoms):
+        return False
+    pairs = pairs_within(atoms, _REACH / 2)
+    bonds = np.bincount(pairs.first[pairs.stretches < _LONGEST_BOND], minlength=len(atoms))
+    return bool(((atoms.numbers == 6) & np.isin(bonds, (1, 2)) & (_closest(pairs, len(atoms)) > _SATURATED)).any())
+
+
 def doubt_of_unit(atoms: Atoms) -> str | None:
     """Why the distances would make more sense in the other unit, if they would."""
     bonding = atoms.copy()
@@ -58,7 +70,9 @@ def doubt_of_unit(atoms: Atoms) -> str | None:
     if not len(bonding) or not len((pairs := pairs_within(bonding, _REACH)).first):
         return None
     closest, shortest = _closest(pairs, len(bonding)), pairs.distances.min()
-    floors = np.where(bonding.numbers[pairs.first] == 1, _SHORTEST_TO_HYDROGEN, _SHORTEST_BOND)
+    first, second = bonding.numbers[pairs.first], bonding.numbers[pairs.second]
+    is_to_metal = (np.maximum(first, second) > _ARGON) & (np.minimum(first, second) < _NEON)
+    floors = np.where(first == 1, _SHORTEST_TO_HYDROGEN, np.where(is_to_metal, _CRUSHED, _SHORTEST_BOND))
     if (pairs.stretches * Bohr > floors).all() and np.median(closest) * Bohr < _LONGEST_BOND:
         return f"its distances look like Bohr: no two atoms are bonded, and the closest are {shortest:.2f} Å apart"
     # One element alone may be a model in reduced units.

@@ -10,7 +10,6 @@ from pathlib import Path
 from ase import Atoms
 
 from ..ase import Reaction, plot_levels, plot_profile
-from ..ase.system import multiplicity_of
 from ..errors import WrongStateError
 from .geometry import bonds_of
 from .jobs import Report
@@ -51,7 +50,7 @@ def reaction(stages: Stages, frames: list[Atoms], report: Report) -> None:
     stages.inherit_from_earlier_stages("reaction")
     options = {"temperature": asked.temperature[0], "standard_state": asked.standard_state}
     options |= {"quasi_rrho": asked.quasi_rrho, "max_steps": asked.max_steps}
-    options |= {"multiplicity": multiplicity_of(frames[0], {})}
+    options |= {"multiplicity": stages.record.assumed_multiplicity}
     options |= {"images": asked.images} if asked.images and len(frames) <= 2 else {}
     log = _Log(stages.log, asked.verbose)
     job = stages.make("reaction", Reaction, frames, options, indices=asked.atoms, logfile=log, **bonds_of(asked))

@@ -10,12 +10,14 @@ from ase import Atoms
 from ase.data import atomic_masses
 
 from ..ase.constraints import fixed_mask, holds_of
+from ..ase.system import lowest_multiplicity
+from .formats.statements import STARTING_MAGNETISATION
 from .neighbours import is_molecule
 from .outcomes import BadInput, warn
 
 DEFAULT = "the default"
 # In units of the elementary charge: partial charges are rounded in their files.
-_ROUNDED = 0.02
+_ROUNDED = 0.005
 _LISTED = 8
 
 
@@ -27,7 +29,7 @@ def electron_statements(stated: Mapping[str, Any], origin: str) -> dict[str, Any
         is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool) and np.isfinite(value)
         if not is_number or (key in ("multiplicity", "uhf") and value != round(value)):
             raise BadInput(f"{origin}: {key} must be a {'whole ' * (key != 'charge')}number, not {value}")
-        checked[key] = int(value) if value == round(value) else float(value)
+        checked[key] = round(value) if abs(value - round(value)) < _ROUNDED else float(value)
     if "uhf" in checked and checked.setdefault("multiplicity", checked["uhf"] + 1) != checked.pop("uhf") + 1:
         raise BadInput(f"{origin}: its multiplicity and its number of unpaired electrons contradict each other")
     return checked
@@ -49,6 +51,10 @@ class SystemRecord:
         self.frames, self.origins, self.is_molecule = frames, origins, is_molecule(frames[0])
         self.unread: str | None = None
         """What sets the electrons in a way that is not read here, if anything does."""
+        self.finds_magnetisation = True
+        """Whether the source of forces takes moments as a mere start."""
+        self.implied: set[str] = set()
+        """What only the atoms' own charges and moments state."""
         self.is_settled = False
 
     @property
@@ -61,15 +67,24 @@ class SystemRecord:
 
     @property
     def lowest_multiplicity(self) -> int:
-        return 1 + round(int(self.atoms.numbers.sum()) - self.charge) % 2
+        return lowest_multiplicity(self.atoms, self.charge)
 
     @property
     def multiplicity(self) -> int | None:
         """None for a solid or a slab, and with initial moments in a box: the code then finds the magnetisation."""
         if "multiplicity" in self.atoms.info:
             return int(self.atoms.info["multiplicity"])
-        is_free = not self.is_molecule or (self.atoms.pbc.any() and self.atoms.get_initial_magnetic_moments().any())
+        is_free = not self.is_molecule or self._starts_from_moments()
         return None if is_free or self.unread or self.charge != round(self.charge) else self.lowest_multiplicity
+
+    @property
+    def assumed_multiplicity(self) -> int:
+        """For what must have one: thermochemistry, and files."""
+        return self.multiplicity or (self.lowest_multiplicity if self.is_molecule else 1)
+
+    def _starts_from_moments(self) -> bool:
+        has_moments = self.atoms.get_initial_magnetic_moments().any() or self.atoms.has(STARTING_MAGNETISATION)
+        return bool(has_moments and self.atoms.pbc.any() and self.finds_magnetisation)
 
     def take(self, stated: Mapping[str, Any], origin: str) -> None:
         """Refuses what contradicts an earlier source."""
@@ -96,11 +111,13 @@ class SystemRecord:
         origin, charge = self.origins["elements"], self.atoms.get_initial_charges().sum()
         if "charge" not in self.origins and round(charge) and abs(charge - round(charge)) < _ROUNDED:
             self.take({"charge": round(charge)}, f"the atoms' charges in {origin}")
+            self.implied.add("charge")
         moments = self.atoms.get_initial_magnetic_moments()
-        if self.origins.keys() & {"multiplicity", "spin"} or self.atoms.pbc.any() or moments.ndim > 1:
+        if self.origins.keys() & {"multiplicity", "spin"} or moments.ndim > 1 or self.multiplicity is None:
             return
         if (unpaired := round(abs(moments.sum()))) and (unpaired + 1 - self.lowest_multiplicity) % 2 == 0:
             self.take({"uhf": unpaired}, f"the magnetic moments in {origin}")
+            self.implied.add("multiplicity")
 
     def settle(self) -> None:
         """After the last source has spoken."""
@@ -124,7 +141,8 @@ class SystemRecord:
             )
 
     def _origin(self, name: str) -> str:
-        return self.origins.get(name, self.unread or DEFAULT if name in ("charge", "multiplicity") else DEFAULT)
+        unread = self.unread if name in ("charge", "multiplicity") else None
+        return self.origins.get(name, unread or DEFAULT)
 
     def as_json(self) -> dict[str, dict[str, Any]]:
         atoms, fixed = self.atoms, fixed_mask(self.atoms, skip_others=True)

@@ -96,7 +96,7 @@ class _Run:
     def __init__(self, arguments: Namespace) -> None:
         check_source(arguments)
         self.arguments, self.record = arguments, system_of_job(arguments)
-        self.frames, self.files = self.record.frames, Files(arguments, self.record.atoms)
+        self.frames, self.files = self.record.frames, Files(arguments, self.record)
         self.report = Report()
 
     def _frame(self, call: Call) -> Atoms:
@@ -110,6 +110,7 @@ class _Run:
         ):
             self.template, self.system = self.record.atoms.copy(), self.record.as_json()
             print(self.record.as_text(), f"Forces come from {self._calculator()}.", sep="\n", flush=True)
+            files.warn_of_lost_state()
             ledger = Ledger(
                 folder / "calls.jsonl", source, lambda call: files.write_trajectory([self._frame(call)], "a")
             )
@@ -178,6 +179,8 @@ class _Run:
         # A result that an earlier run left needs one call to vouch for it.
         if stop == "max_calls" or (stop == "converged" and not report.converged):
             stop, advice = "max_calls", "the calls are spent; run the same command to go on"
+        if stop == "max_calls" and source.trouble and not ledger.calls:
+            advice = "no call has succeeded"
         if not report.frames.get("") and self.arguments.job != "explore":
             with suppress(WrongStateError):
                 report.frames[""] = [result_of(stages.last, self.template)]

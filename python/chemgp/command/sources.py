@@ -90,9 +90,9 @@ def _check_electrons_reach(arguments: Namespace, record: SystemRecord, code: str
         origin, value = record.origins.get(what), getattr(record, what)
         if not record.unread or origin is None or f"{{{what}}}" in (arguments.run or ""):
             continue
-        advice = f"set it in the client's input, or put {{{what}}} in --run"
+        advice = f"set it in the client's input, or pass it on by {{{what}}} in --run"
         if origin in flags:
-            raise BadInput(f"{origin}: the protocol cannot send it; {advice}")
+            raise BadInput(f"{origin}: the protocol cannot send it; leave the flag out and {advice}")
         if code != "lammps" and (value if what == "charge" else value > record.lowest_multiplicity):
             warn(f"{origin} states {what} {value}, which the protocol cannot send; {advice}")
 
@@ -100,9 +100,9 @@ def _check_electrons_reach(arguments: Namespace, record: SystemRecord, code: str
 class _Recognition:
     """Checks the input of a known code, as soon as the command or the connection shows which code it is."""
 
-    def __init__(self, code: str | None, launch: Launch | None, record: SystemRecord) -> None:
-        self._record, self.placement, self._is_checked = record, Placement(), False
-        self.code = code or (code_of(launch.words) if launch else None)
+    def __init__(self, arguments: Namespace, launch: Launch | None, record: SystemRecord) -> None:
+        self._arguments, self._record, self.placement, self._is_checked = arguments, record, Placement(), False
+        self.code = arguments.code or (code_of(launch.words) if launch else None)
         self._check(launch)
 
     def _check(self, launch: Launch | None) -> None:
@@ -121,6 +121,8 @@ class _Recognition:
             if before != (record.charge, record.multiplicity or record.lowest_multiplicity):
                 print(f"chemgp: the client has charge {record.charge} and multiplicity {record.multiplicity}")
                 warn("thermochemistry takes the multiplicity from the geometry file, so state it there too")
+        if self._arguments.run is not None:
+            _check_electrons_reach(self._arguments, record, self.code)
         if self.code != "nwchem" and record.atoms.cell.rank < 3:
             self.placement.fit(record.atoms)
             warn(
@@ -138,10 +140,11 @@ def _clients(arguments: Namespace, record: SystemRecord, folder: Path) -> Client
         values["multiplicity"] = record.multiplicity or record.lowest_multiplicity
         return [_launch(arguments, {**values, "client": number}, folder) for number in numbers]
 
-    recognition = _Recognition(arguments.code, next(iter(filled()), None), record)
+    recognition = _Recognition(arguments, next(iter(filled()), None), record)
     record.settle()
     code, launches = recognition.code, filled()
-    _check_electrons_reach(arguments, record, code)
+    if arguments.run is None:
+        _check_electrons_reach(arguments, record, code)
     inputs = launches[0].inputs() if launches else []
     if code not in (None, "lammps") and len(set(map(repr, ((x.words, x.directory) for x in launches)))) < len(launches):
         raise BadInput(

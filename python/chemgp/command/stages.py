@@ -27,7 +27,7 @@ FMAX, BAND_FMAX = 0.01, 0.05
 class Stages:
     def __init__(self, arguments: Namespace, folder: Path, log: Path, ledger: Ledger, record: SystemRecord) -> None:
         self.arguments, self._folder, self.log, self._ledger = arguments, folder, log, ledger
-        options = dict(arguments.option)
+        self.record, options = record, dict(arguments.option)
         flags = {"tolerance": "--fmax", "max_calls": "--steps"}
         if arguments.job == "reaction":
             flags |= {name: f"--{name.replace('_', '-')}" for name in ("temperature", "max_steps")}

@@ -116,6 +116,6 @@ def read_file(path: Path, kind: str | None = None) -> list[Atoms]:
     for frame in frames:
         # A stored energy may be another method's. ASE's reader leaves eOn's cell, which is always periodic, open.
         frame.calc, frame.pbc = None, frame.pbc | (kind == "eon")
-        kept = "charge", "multiplicity", "uhf", "spin", "length_unit"
+        kept = "charge", "multiplicity", "uhf", "spin", "length_unit", "unread"
         frame.info = {key: frame.info[key] for key in kept if key in frame.info}
     return frames

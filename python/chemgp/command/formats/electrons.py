@@ -20,6 +20,7 @@ _PATTERNS = {
         "multiplicity": rf"^ *Spin multiplicity:{_WHOLE}",
         "uhf": rf"^ *open shells +={_WHOLE}",
     },
+    "mopac": {"charge": r"\bcharge *= *([+-]?\d+)"},
     "gamess-us-out": {"charge": rf"CHARGE OF MOLECULE +={_WHOLE}", "multiplicity": rf"SPIN MULTIPLICITY +={_WHOLE}"},
     "cp2k-restart": {"charge": rf"^ *charge +{_WHOLE} *$", "multiplicity": r"^ *multip(?:licity)? +([1-9]\d*)\b"},
 }
@@ -47,6 +48,9 @@ def stated_electrons(kind: str, text: str) -> dict[str, float]:
         text = _own_keywords("dft", text)
     found = {key: re.findall(pattern, text, re.I | re.M) for key, pattern in _PATTERNS.get(kind, {}).items()}
     stated = {key: float(values[-1]) for key, values in found.items() if values}
-    if kind == "nwchem-in" and (word := re.search(rf"(?im)(?:^|;) *({'|'.join(SPIN_STATES)}) *(?:$|;)", text)):
+    if kind == "mopac" and (spin := re.search(r"(?i)\bms *= *([\d.]+)", text)):
+        stated["uhf"] = 2 * float(spin[1])
+    named = {"nwchem-in": r"(?im)(?:^|;) *({}) *(?:$|;)", "mopac": r"(?i)\b({})\b"}.get(kind)
+    if named and (word := re.search(named.format("|".join(SPIN_STATES)), text)):
         stated.setdefault("multiplicity", SPIN_STATES.index(word[1].lower()) + 1)
     return stated

@@ -15,7 +15,7 @@ from ase.io import espresso
 from ase.units import Bohr
 
 from ..._library import Array
-from .statements import heavy_hydrogens, isotopes_among, set_isotopes
+from .statements import STARTING_MAGNETISATION, heavy_hydrogens, isotopes_among, set_isotopes
 
 # The rows of pw.x's centred lattices, in halves of the conventional axes.
 _CENTRED = {
@@ -93,7 +93,10 @@ def read_input(text: str) -> list[Atoms]:
         for at, (label, mass, _) in enumerate(espresso.get_atomic_species(cards, system["ntyp"]) or [], 1)
     }
     masses, moments = zip(*(species.get(label.lower(), (0.0, 0.0)) for label in labels), strict=True)
-    atoms = Atoms(list(map(_symbol, labels)), places, cell=cell, pbc=True, magmoms=moments, info=stated_electrons(text))
+    atoms = Atoms(list(map(_symbol, labels)), places, cell=cell, pbc=True, info=stated_electrons(text))
+    atoms.set_initial_magnetic_moments(np.zeros(len(atoms)))
+    if any(moments):
+        atoms.new_array(STARTING_MAGNETISATION, np.array(moments, dtype=float))
     atoms.set_constraint(espresso.convert_constraint_flags(flags))
     set_isotopes(atoms, heavy_hydrogens(labels) | isotopes_among(atoms, masses))
     return [atoms]

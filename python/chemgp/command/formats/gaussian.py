@@ -54,29 +54,26 @@ def _variables(lines: list[str]) -> dict[str, float]:
     return {words[0].lower(): number(words[1], words[0]) for words in pairs if len(words) > 1}
 
 
-def _is_variable(line: str) -> bool:
-    return (
-        re.fullmatch(r"(?i)(variables|constants):?|[a-z]\w*[\s=,]+[+-]?[\d.]+(e[+-]?\d+)?( +[fsd]\b.*)?", line)
-        is not None
-    )
-
-
 def _freeze(atoms: Atoms, lines: list[str]) -> None:
-    """By the lines of a ModRedundant section."""
+    """By the lines of a ModRedundant section, of which a later one overrules an earlier."""
+    frozen: dict[tuple[int, ...], float | None] = {}
+    values: dict[tuple[int, ...], float] = {}
     for line in lines:
-        match = re.fullmatch(
-            r"(?i)([xbad] +)?((?:[\d*]+ +)+)(?:=? *([+-]?\d*\.\d*) +)?([fs])\b.*", line.replace(",", " ")
-        )
-        if not match:
+        pattern = r"([XBADL] +)?((?:[\d*]+ +)+)(?:=? *([+-]?\d*\.\d*) +)?([FSBARK])\b.*"
+        if not (match := re.fullmatch(pattern, line.replace(",", " ").upper())):
             continue
-        if match[4].upper() == "S":
+        if match[4] == "S":
             warn(f"the scan {line!r} of the Gaussian file is not taken over; `chemgp scan` makes one")
-        elif "*" in match[2]:
-            raise ValueError(f"freezes {line!r}; list the coordinates one by one, or use --fix and --hold")
-        elif len(indices := [int(word) - 1 for word in match[2].split()]) == 1:
-            fix(atoms, indices)
+        elif "*" in match[2] or match[1] == "L ":
+            atoms.info |= {"unread": line} if match[4] == "F" or frozen else {}
         else:
-            hold(atoms, indices[:4], float(match[3]) if match[3] else None)
+            indices = min(listed := tuple(int(word) - 1 for word in match[2].split()[:4]), listed[::-1])
+            values |= {indices: float(match[3])} if match[3] else {}
+            frozen.pop(indices, None)
+            frozen |= {indices: values.get(indices)} if match[4] == "F" else {}
+    fix(atoms, [indices[0] for indices in frozen if len(indices) == 1])
+    for indices in (indices for indices in frozen if len(indices) > 1):
+        hold(atoms, list(indices), frozen[indices])
 
 
 def _positions(rows: list[list[str]], definitions: list[str], route: str) -> np.ndarray:
@@ -101,7 +98,8 @@ def _hold_constants(atoms: Atoms, rows: list[list[str]], kept: list[int], defini
         for size, value in enumerate(row[2:7:2], 2):
             if value.lower().lstrip("-") in constants:
                 if not set(chain[:size]) <= set(kept):
-                    raise ValueError(f"freezes {value}, which is measured from a dummy atom; use --hold in its place")
+                    atoms.info["unread"] = f"the constant {value}, which is measured from a dummy atom"
+                    continue
                 hold(atoms, [kept.index(each) for each in chain[:size]])
 
 
@@ -116,7 +114,10 @@ def read_input(text: str) -> list[Atoms]:
     (state, *lines), after = sections[start], sections[start + 1 :]
     end = next((at for at, line in enumerate(lines) if re.match(r"(?i)variables|constants", line)), len(lines))
     lines, definitions = lines[:end], lines[end:]
-    while after and all(map(_is_variable, after[0])):
+    named = {word.lower().lstrip("+-") for line in lines for word in _words(line)[1:]} | {"variables", "constants"}
+    while after and (undefined := named - _variables(definitions).keys()):
+        if re.split(r"[\s=,:]", after[0][0].lower())[0] not in undefined:
+            break
         definitions += ["Constants:"] * bool(definitions) + after.pop(0)
     vectors = [
         [number(x, "a lattice vector") for x in row[-3:]] for row in map(_words, lines) if row[0].lower() == "tv"
@@ -142,7 +143,7 @@ def read_input(text: str) -> list[Atoms]:
     if re.search(r"(mod|add)red", route):
         _freeze(atoms, [line for section in after for line in section])
     if re.search(r"\b(readopt|rdopt|readfreeze|rdfreeze|addgic)", route):
-        raise ValueError("freezes atoms by ReadOpt or GIC, which is not read; remove that keyword, and use --fix")
+        atoms.info["unread"] = "ReadOpt or GIC"
     return [atoms]
 
 

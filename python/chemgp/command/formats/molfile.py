@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -15,7 +16,10 @@ from .statements import heavy_hydrogens, number, required_element, set_isotopes
 _VALENCE_ELECTRONS = {"B": 3, "C": 4, "N": 5, "O": 6, "Si": 4, "P": 5, "S": 6}
 # By the format's codes for a singlet, a doublet and a triplet.
 _UNPAIRED, _BONDS_LOST = {1: 0, 2: 1, 3: 2}, {1: 2, 2: 1, 3: 2}
-_AROMATIC, _DOUBLET_AS_CHARGE = 4, 4
+# The codes of an aromatic bond, of a radical among the charges, and of a valence of zero.
+_AROMATIC = 4
+_DOUBLET_AS_CHARGE = 4
+_NO_VALENCE = 15
 _PROPERTIES = {"CHG": "charge", "RAD": "radical", "ISO": "mass", "MASS": "mass", "VAL": "valence"}
 _ADVICE = "add hydrogens and make three-dimensional coordinates, as `obabel in.mol -O out.sdf --gen3d` does"
 
@@ -30,11 +34,21 @@ class _Atom:
     valence: int = 0
     bond_orders: float = 0.0
 
-    def missing_hydrogens(self) -> int:
-        if self.valence or self.label not in _VALENCE_ELECTRONS:
+    def open_valences(self) -> int:
+        if self.label not in _VALENCE_ELECTRONS:
             return 0
         electrons = _VALENCE_ELECTRONS[self.label] - self.charge
-        return max(0, min(electrons, 8 - electrons) - _BONDS_LOST.get(self.radical, 0) - round(self.bond_orders + 0.1))
+        return max(0, min(electrons, 8 - electrons) - math.ceil(self.bond_orders))
+
+    def missing_hydrogens(self) -> int:
+        if self.valence:
+            return max(0, self.valence % _NO_VALENCE - math.ceil(self.bond_orders))
+        return max(0, self.open_valences() - _BONDS_LOST.get(self.radical, 0))
+
+    def unpaired(self) -> int:
+        """Some programs state a radical only by its low valence."""
+        by_valence = self.open_valences() if self.valence and self.radical != 1 else 0
+        return max(_UNPAIRED.get(self.radical, 0), by_valence)
 
 
 _Bonds = list[tuple[int, int, int]]
@@ -79,7 +93,8 @@ def _v3000(lines: list[str]) -> tuple[list[_Atom], _Bonds]:
         atoms.append(_Atom(row[1].capitalize(), [number(word, "a coordinate") for word in row[2:5]]))
         for name, _, value in (word.partition("=") for word in row[6:]):
             if name in _PROPERTIES:
-                setattr(atoms[-1], _PROPERTIES[name], round(float(value)))
+                is_zero = (name, value) == ("VAL", "-1")
+                setattr(atoms[-1], _PROPERTIES[name], _NO_VALENCE if is_zero else round(float(value)))
     return atoms, [(places[row[2]], places[row[3]], int(row[1])) for row in rows.get("BOND", [])]
 
 
@@ -90,10 +105,10 @@ def _check_whole(listed: list[_Atom], atoms: Atoms, has_bonds: bool, is_sketch: 
         raise ValueError(f"is a flat 2D sketch{' without all its hydrogens' * bool(lacking)}; {_ADVICE}")
     missing = sum(listed[index].missing_hydrogens() for index in lacking)
     # A few open valences are those of a radical or of a guess for a saddle, whose bonds a program has perceived.
-    if lacking and (1 not in atoms.numbers or len(lacking) > 2):
+    if lacking and (1 not in atoms.numbers or missing > 2):
         raise ValueError(f"leaves out {missing} hydrogens that its bonds imply; {_ADVICE}")
     if lacking:
-        warn(f"by the file's bonds, atom {lacking[0]} lacks a hydrogen; none is added")
+        warn(f"by the file's bonds, hydrogen is missing on the atoms {lacking}; none is added")
 
 
 def _record(text: str) -> Atoms:
@@ -113,8 +128,8 @@ def _record(text: str) -> Atoms:
     set_isotopes(atoms, heavy_hydrogens(labels) | {at: atom.mass for at, atom in enumerate(listed) if atom.mass})
     if any(atom.charge for atom in listed):
         atoms.info["charge"] = sum(atom.charge for atom in listed)
-    if any(atom.radical for atom in listed):
-        atoms.info["multiplicity"] = 1 + sum(_UNPAIRED.get(atom.radical, 0) for atom in listed)
+    if any(atom.radical or atom.unpaired() for atom in listed):
+        atoms.info["multiplicity"] = 1 + sum(atom.unpaired() for atom in listed)
     return atoms
 
 

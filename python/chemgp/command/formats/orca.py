@@ -37,7 +37,8 @@ def _freeze(atoms: Atoms, text: str) -> None:
         kind, *words = re.sub(r"\s*:\s*", ":", line).upper().split()[:-1]
         size = {"B": 2, "A": 3, "D": 4}.get(kind, 1)
         if "*" in words or len(words) < size:
-            raise ValueError(f"freezes {{{line}}}; list the coordinates one by one, or use --fix and --hold")
+            atoms.info["unread"] = f"{{{line}}}"
+            continue
         if size > 1:
             hold(atoms, list(map(int, words[:size])), number(words[size], "a frozen value") if words[size:] else None)
             continue
@@ -48,7 +49,7 @@ def _freeze(atoms: Atoms, text: str) -> None:
             fix(atoms, range(first, last + 1), kind)
     if re.search(r"\binvertconstraints +true", text, _FLAGS):
         if atoms.constraints:
-            raise ValueError("has invertConstraints with frozen bonds or angles; use --fix and --hold in its place")
+            atoms.info["unread"] = "invertConstraints with frozen bonds or angles"
         frozen = set(range(len(atoms))) - frozen
     if re.search(r"\boptimizehydrogens +true|^ *!.*\bopth\b", text, _FLAGS):
         frozen.update(np.flatnonzero(atoms.numbers != 1).tolist())
@@ -78,6 +79,11 @@ def _atoms(kind: str, lines: list[str]) -> Atoms:
     return atoms
 
 
+def _body(text: str, head: re.Match[str]) -> str:
+    """Up to the star that ends a line. One within a line belongs to a basis set's name."""
+    return re.split(r"(?m)(?<![^\s\d.])\* *$", text[head.end() :])[0]
+
+
 def _keyword(name: str, block: str, default: str) -> str:
     return match[1].lower() if (match := re.search(rf"\b{name}[ =]+([\w+-]+)", block, _FLAGS)) else default
 
@@ -87,7 +93,7 @@ def read_input(text: str, read_other: Callable[[str], Atoms]) -> list[Atoms]:
     text = re.split(r"(?i)\$new_job", _uncommented(text))[0]
     is_bohr = bool(re.search(r"^ *!.*\bbohrs\b", text, _FLAGS))
     if head := re.search(_HEAD, text, _FLAGS):
-        kind, state, body = head[1].lower(), head.group(3, 4), text[head.end() :].partition("*")[0]
+        kind, state, body = head[1].lower(), head.group(3, 4), _body(text, head)
     elif block := re.search(r"%coords\b(.*?)\bcoords\b(.*?)\bend\b", text, _FLAGS | re.DOTALL):
         kind, body = _keyword("ctyp", block[1], "xyz").replace("cart", "xyz"), block[2]
         state = _keyword("charge", block[1], "0"), _keyword("mult", block[1], "1")
@@ -119,6 +125,8 @@ def read_output(text: str) -> list[Atoms]:
                 frame.info[name] = int(values[-1])
         if head := re.search(_HEAD, echo, _FLAGS):
             frame.info = {"charge": int(head[3]), "multiplicity": int(head[4])} | frame.info
+            if "$" in (body := _body(echo, head)):
+                frame.constraints = _atoms(head[1].lower(), list(filter(str.strip, body.split("\n")))).constraints
         set_isotopes(frame, isotopes_among(frame, masses))
         _freeze(frame, echo)
     return frames

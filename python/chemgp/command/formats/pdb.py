@@ -72,6 +72,4 @@ def read(text: str) -> list[Atoms]:
             frames.append(atoms := ase.io.read(io.StringIO("\n".join([*cell, *lines, "END\n"])), 0, "proteindatabank"))
             set_isotopes(atoms, heavy_hydrogens(labels))
             atoms.info, listed = {"charge": sum(charges)} if any(charges) else {}, []
-    if frames and 1 not in frames[0].numbers and any(map(_RESIDUES.fullmatch, frames[0].arrays["residuenames"])):
-        warn("the PDB file has residues without any hydrogen; none is added")
     return frames

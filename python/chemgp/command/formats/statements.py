@@ -1,7 +1,8 @@
 """What the readers share: elements, isotopes and constraints as files state them.
 
 A reader takes a file's text and returns its frames in Å, or raises ValueError. A frame's `info` holds what the file
-says of `charge`, `multiplicity`, `uhf` (unpaired electrons), `spin` (either of those two) and `length_unit`.
+says of `charge`, `multiplicity`, `uhf` (unpaired electrons), `spin` (either of those two) and `length_unit`. Under
+`unread` it names a constraint that the file has and the frame lacks.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from ase.units import Bohr
 
 LENGTH_UNITS: dict[str, float] = {"angstrom": 1.0, "bohr": Bohr}
 HYDROGENS = {"H": 1.007825, "D": 2.014102, "T": 3.016049}
+STARTING_MAGNETISATION = "starting_magnetization"
+"""The array of pw.x's guesses, which are shares of the valence and no moments."""
 SPIN_STATES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
 _INTERNALS = {2: "bonds", 3: "angles_deg", 4: "dihedrals_deg"}
 # In Da, by atomic number and mass number. Those of heavier elements follow from the commonest isotope's to 0.01 Da.
@@ -84,10 +87,14 @@ def set_isotopes(atoms: Atoms, stated: Mapping[int, float]) -> None:
         atoms.set_masses(masses)
 
 
+def scale_lengths(atoms: Atoms, factor: float) -> None:
+    atoms.positions *= factor
+    atoms.cell *= factor
+
+
 def set_unit(atoms: Atoms, unit: str) -> None:
     """For atoms whose numbers are still those of the file."""
-    atoms.positions *= LENGTH_UNITS[unit]
-    atoms.cell *= LENGTH_UNITS[unit]
+    scale_lengths(atoms, LENGTH_UNITS[unit])
     atoms.info["length_unit"] = unit
 
 

@@ -10,7 +10,7 @@ from ase.cell import Cell
 from ase.constraints import FixAtoms
 
 from ..._library import Array
-from .statements import LENGTH_UNITS, fix, heavy_hydrogens, number, required_element, set_isotopes
+from .statements import LENGTH_UNITS, element_of, fix, heavy_hydrogens, number, required_element, set_isotopes
 
 
 def _unit(head: str) -> str:
@@ -62,6 +62,11 @@ def read(text: str) -> list[Atoms]:
         if re.fullmatch("[xyz]{1,2}", "".join(row[4:])):
             fix(atoms, [index], row[4])
     fix(atoms, _listed(" ".join(re.findall(r"atoms *[:=](.*)", groups.get("fix", "")))))
+    elements = " ".join(re.findall(r"elements *[:=](.*)", groups.get("fix", "")))
+    named = set(map(element_of, re.findall(r"\w+", elements)))
+    fix(atoms, [index for index, symbol in enumerate(atoms.symbols) if symbol in named])
+    if "constrain" in groups or re.search(r"(?m)^ *\d+ +f\b", groups.get("intdef", "")):
+        atoms.info["unread"] = "$constrain" if "constrain" in groups else "$intdef"
     substituted = re.findall(r"(?m)^ *(\d+) +([\d.]+)", groups.get("isosub", ""))
     set_isotopes(atoms, heavy_hydrogens(row[3] for row in rows) | {int(at) - 1: float(m) for at, m in substituted})
     stated = dict(re.findall(r"(charge|unpaired) *= *(\S+)", groups.get("eht", "")))

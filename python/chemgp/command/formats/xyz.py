@@ -15,7 +15,7 @@ from .statements import SPIN_STATES, element_of, heavy_hydrogens, set_isotopes, 
 
 _XYZ_KEYS = {"lattice": "Lattice", "properties": "Properties", "pbc": "pbc"}
 _XYZ_KEYS |= {name: name for name in ("charge", "multiplicity", "uhf", "spin")}
-_XYZ_KEYS |= dict.fromkeys(("chrg", "chg", "total_charge", "net_charge", "molecular_charge"), "charge")
+_XYZ_KEYS |= dict.fromkeys(("q", "chrg", "chg", "total_charge", "net_charge", "molecular_charge"), "charge")
 _XYZ_KEYS |= dict.fromkeys(("mult", "spin_multiplicity", "molecular_multiplicity"), "multiplicity")
 _XYZ_KEYS |= dict.fromkeys(("unpaired", "unpaired_electrons"), "uhf")
 # A colon counts only before a whole number, which a time or a sentence has not.
@@ -31,15 +31,20 @@ def _looks_like_atom(line: Line) -> bool:
 def _stated_in_words(text: str) -> dict[str, str]:
     """What a comment says without a key and its sign."""
     stated = {}
-    if pair := re.fullmatch(r"([+-]?\d)[ ,]+([1-9]\d?)", text):
+    if pair := re.fullmatch(r"([+-]?\d)[ ,]+([1-9]\d?)( +[^\d\s.+-]\S*)*", text):
         return {"charge": pair[1], "multiplicity": pair[2]}
-    for key, value in re.findall(r"(?i)\b(charge|chrg|mult|multiplicity|uhf) ([+-]?\d+[+-]?)(?![\w.])", text):
+    for key, value in re.findall(
+        r"(?i)\b(charge|chrg|mult|multiplicity|uhf):? ([+-]?\d+[+-]?)(?:\.0*)?(?![\w.])", text
+    ):
         stated[_XYZ_KEYS[key.lower()]] = value
-    if len(states := set(re.findall(rf"(?<![\w-])({'|'.join(SPIN_STATES)})(?![\w-])", text.lower()))) == 1:
+    # Within a sentence, such a word is as likely to be about something else.
+    states = set(re.findall(rf"\b({'|'.join(SPIN_STATES)})\b", lower := text.lower()))
+    if len(states) == 1 and re.search(rf"(^|[(,;=] ?){min(states)}\b|\b{min(states)}( state|$|[),;])", lower):
         stated.setdefault("named_multiplicity", str(SPIN_STATES.index(states.pop()) + 1))
     # An energy is often in a.u., and a gradient in Eh/bohr.
     is_bohr = re.search(
-        r"(?i)(?<![/\w])bohrs?\b|(units?|coordinates|geometry)[ =:(]+(in )?(a\.?u\b|atomic units)", text
+        r"(?i)(?<![/*·\w])(?<!per )(?<!\be )bohrs?\b|(units?|coordinates|geometry)[ =:(]+(in )?(a\.?u\b|atomic units)",
+        text,
     )
     if is_bohr and not re.search(r"(?i)\bangs|Å", text):
         stated["length_unit"] = "bohr"
@@ -51,6 +56,9 @@ def _xyz_comment(comment: Line) -> str:
     kept = _stated_in_words(str(comment))
     for key, value in re.findall(_KEY + _VALUE, _straight(str(comment))):
         name, value = _XYZ_KEYS.get(key.lower()), value.rstrip(",;)")
+        value = re.sub(r"^([+-]?\d+)\.0*$", r"\1", value)
+        # A fraction after q is more often a reaction coordinate.
+        name = None if key.lower() == "q" and not re.fullmatch(r"[+-]?\d", value) else name
         if name and kept.setdefault(name, value) != value:
             raise comment.wrong(f"must state one {name}")
     if (named := kept.pop("named_multiplicity", None)) and not kept.keys() & {"uhf", "spin"}:
