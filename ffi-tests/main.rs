@@ -76,8 +76,8 @@ fn flang_gives_the_results_of_gfortran() {
 
 /// Compilers pack arrays differently at each level of optimisation.
 fn fortran_hosts_pass(test: &str, language: Language, levels: &[&str]) {
-    let sources =
-        ["around.f90", "forwarding.f90", "guide.f90", "handles.f90"].map(|name| root().join("ffi-tests").join(name));
+    let sources = ["around.f90", "crystal.f90", "forwarding.f90", "guide.f90", "handles.f90"]
+        .map(|name| root().join("ffi-tests").join(name));
     for level in levels {
         for program in build_fortran_hosts(&scratch(test), language, &sources, level) {
             assert_eq!(output_of(&program, &[]), "", "{level}");

@@ -18,6 +18,7 @@ module chemgp_c
   integer(c_int32_t), parameter :: CHEMGP_STOP_WRONG_ORDER = 7
   integer(c_int32_t), parameter :: CHEMGP_STOP_NO_RATE = 8
   integer(c_int32_t), parameter :: CHEMGP_STOP_OTHER_ENDS = 9
+  integer(c_int32_t), parameter :: CHEMGP_STOP_CELL_UNSTABLE = 10
   integer(c_int32_t), parameter :: CHEMGP_SUCCESS = 0
   integer(c_int32_t), parameter :: CHEMGP_ERROR_NULL_POINTER = -1
   integer(c_int32_t), parameter :: CHEMGP_ERROR_INVALID_ARGUMENT = -2

@@ -79,6 +79,11 @@
 #define CHEMGP_STOP_OTHER_ENDS 9
 
 /**
+ * A cell that may change keeps shrinking or growing.
+ */
+#define CHEMGP_STOP_CELL_UNSTABLE 10
+
+/**
  * The call did what was asked.
  */
 #define CHEMGP_SUCCESS 0

@@ -431,7 +431,7 @@ private:
     search.open(arguments...);
     // A checkpoint may hold a search that has stopped.
     const char *const reasons[] = {"converged",          "max_calls",   "stalled", "energy_ceiling", "no_saddle",
-                                   "evaluations_failed", "wrong_order", "no_rate", "other_ends"};
+                                   "evaluations_failed", "wrong_order", "no_rate", "other_ends", "cell_unstable"};
     const std::string reason = search.get_text("stop");
     for (int32_t k = 0; k < 9; ++k)
       if (reason == reasons[k]) search.stop_ = CHEMGP_STOP_CONVERGED + k;

@@ -25,6 +25,7 @@ pub enum Dimension {
     Energy,
     Force,
     Curvature,
+    Stress,
 }
 
 impl Units {
@@ -42,6 +43,10 @@ impl Units {
         self.force() / self.length
     }
 
+    pub fn stress(self) -> f64 {
+        self.curvature() / self.length
+    }
+
     pub fn of(self, dimension: Dimension) -> f64 {
         match dimension {
             Dimension::None => 1.0,
@@ -49,6 +54,7 @@ impl Units {
             Dimension::Energy => self.energy,
             Dimension::Force => self.force(),
             Dimension::Curvature => self.curvature(),
+            Dimension::Stress => self.stress(),
         }
     }
 }

@@ -3,9 +3,11 @@
 //! They have no weight in the radial term, and only `kernel::bend_terms` sees them.
 
 use super::block::{Block, Derivatives, Local, Values};
+use super::strained::Deformable;
 use crate::error::Result;
 use crate::geometry::bend::{Bend, Sloped};
 use crate::geometry::cell::Vec3;
+use crate::geometry::strain::Tensor;
 use crate::geometry::system::System;
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
@@ -30,6 +32,7 @@ struct State<'a> {
     presence: f64,
     offset: f64,
     is_torsion: bool,
+    stretch: Option<&'a Tensor>,
 }
 
 /// The features over the presence, and their derivatives by the cosine.
@@ -78,7 +81,10 @@ fn onto_atoms([a, b, c]: [Vec3; 3]) -> [Vec3; 4] {
 
 impl Bends {
     pub fn new(system: &System, bends: Vec<Bend>, anchor: &[f64]) -> Self {
-        let centre = |bend: &Bend| if bend.is_torsion() { 0.0 } else { bend.at(&bend.vectors(anchor)).1.value };
+        let stretch = system.strain.as_ref().map(|strain| strain.stretch(anchor));
+        let centre = |bend: &Bend| {
+            if bend.is_torsion() { 0.0 } else { bend.at(&bend.vectors(anchor), stretch.as_ref()).1.value }
+        };
         let slots = |bend: &Bend| {
             let mut slots = [[u32::MAX; 3]; 4];
             slots[0] = system.atom_slots(bend.bonds()[0].from);
@@ -96,6 +102,7 @@ impl Bends {
             presence,
             offset,
             is_torsion: self.bends[b].is_torsion(),
+            stretch: local.stretch.as_ref(),
         }
     }
 
@@ -114,12 +121,13 @@ impl Bends {
     /// Adds the gradient of a weighted sum of one bend's features.
     pub fn pull_back_one(&self, local: &Local, b: usize, weights: &[f64], out: &mut [f64]) {
         self.spread(b, self.state(local, b).gradient(weights), out);
+        (FEATURES_PER_BEND * b..).zip(weights).for_each(|(f, &weight)| local.add_strain_part(f, weight, out));
     }
 
     /// How the derivatives of a weighted sum of features by the bond vectors change along `step`.
     fn slope_change(&self, b: usize, state: &State, weights: &[f64], step: [Vec3; 3]) -> [Vec3; 3] {
         let moved = std::array::from_fn(|k| Vec3::from(state.vectors[k]) + step[k] * DIFFERENCE_STEP);
-        let (presence, cosine): (Sloped, Sloped) = self.bends[b].at(&moved);
+        let (presence, cosine): (Sloped, Sloped) = self.bends[b].at(&moved, state.stretch);
         let (values, slopes) = powers(cosine.value - self.centres[b], state.is_torsion);
         let after = [weighted(values, weights), weighted(slopes, weights) * presence.value];
         let before = state.factors().map(|factors| weighted(factors, weights));
@@ -132,6 +140,20 @@ impl Bends {
 
 fn column<'a>(matrix: &'a mut MatMut<f64>, index: usize) -> &'a mut [f64] {
     matrix.rb_mut().col_mut(index).try_as_col_major_mut().expect("column-major").as_slice_mut()
+}
+
+impl Deformable for Bends {
+    fn each_virial(&self, _: &[f64], local: &Local, visit: &mut dyn FnMut(usize, Tensor)) {
+        for b in 0..self.bends.len() {
+            let state = self.state(local, b);
+            let vector = |k: usize| Vec3::from(state.vectors[k]);
+            let [presence, cosine] =
+                [3, 6].map(|at| (0..3).map(|k| vector(at + k) * vector(k).transpose()).sum::<Tensor>());
+            let [of_presence, of_cosine] = state.factors();
+            (0..FEATURES_PER_BEND)
+                .for_each(|m| visit(FEATURES_PER_BEND * b + m, presence * of_presence[m] + cosine * of_cosine[m]));
+        }
+    }
 }
 
 impl Block for Bends {
@@ -160,7 +182,7 @@ impl Block for Bends {
         local.scalars.clear();
         for ((bend, centre), q) in self.bends.iter().zip(&self.centres).zip(q.chunks_mut(FEATURES_PER_BEND)) {
             let vectors = bend.vectors(x);
-            let (presence, cosine) = bend.at(&vectors);
+            let (presence, cosine) = bend.at(&vectors, local.stretch.as_ref());
             local
                 .vectors
                 .extend([vectors, presence.slopes, cosine.slopes].as_flattened().iter().map(|v| [v.x, v.y, v.z]));
@@ -185,7 +207,9 @@ impl Block for Bends {
     }
 
     fn pull_back(&self, local: &Local, w: &[f64], out: &mut [f64]) {
-        w.chunks(FEATURES_PER_BEND).enumerate().for_each(|(b, weights)| self.pull_back_one(local, b, weights, out));
+        for (b, weights) in w.chunks(FEATURES_PER_BEND).enumerate() {
+            self.spread(b, self.state(local, b).gradient(weights), out);
+        }
     }
 
     fn push_forward(&self, local: &Local, v: &[f64], out: &mut [f64]) {

@@ -4,6 +4,7 @@
 //! vectors and matrices over coordinates hold the free ones.
 
 use crate::error::Result;
+use crate::geometry::strain::Tensor;
 use faer::{MatMut, MatRef};
 
 /// What a block keeps of one geometry besides its values, in a layout of its own.
@@ -11,6 +12,21 @@ use faer::{MatMut, MatRef};
 pub struct Local {
     pub vectors: Vec<[f64; 3]>,
     pub scalars: Vec<f64>,
+    /// Where the cell may change: its deformation, the geometry, and the derivatives of all features by each coordinate
+    /// of the strain.
+    pub stretch: Option<Tensor>,
+    pub x: Vec<f64>,
+    pub by_strain: Vec<Vec<f64>>,
+}
+
+impl Local {
+    /// Adds the strain's part of one feature's gradient to the end of `out`.
+    #[inline]
+    pub fn add_strain_part(&self, feature: usize, weight: f64, out: &mut [f64]) {
+        for (out, column) in out.iter_mut().rev().zip(self.by_strain.iter().rev()) {
+            *out += weight * column[feature];
+        }
+    }
 }
 
 /// A block's part of a point, to be filled.

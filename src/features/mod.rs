@@ -6,3 +6,5 @@ pub mod cartesian;
 pub mod hessian;
 pub mod map;
 pub mod pairs;
+pub mod strained;
+pub mod volume;

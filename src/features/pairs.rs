@@ -1,9 +1,11 @@
 //! Inverse distances between pairs of atoms as features: q = r and u = scale / r. A row of B has six entries.
 
 use super::block::{Block, Derivatives, Local, Values};
+use super::strained::Deformable;
 use crate::error::Result;
 use crate::geometry::cell::{Vec3, position};
 use crate::geometry::neighbours::{COINCIDENT, Link, coincident_atoms};
+use crate::geometry::strain::{Strain, Tensor};
 use crate::geometry::system::{FIXED, System};
 use crate::numerics::simd::{exp, vectorised};
 use faer::reborrow::ReborrowMut;
@@ -19,7 +21,8 @@ pub struct Pair {
 }
 
 /// Its `Local` holds each pair's unit vector from the first atom to the second, and its closeness
-/// exp(−(r − r₀)/Å), which is near one for a bond and fades with distance.
+/// exp(−(r − r₀)/Å), which is near one for a bond and fades with distance. Where the cell changes, the vector is
+/// the gradient of r by the second atom's place in the reference cell.
 pub struct Pairs {
     pub pairs: Vec<Pair>,
     /// r₀, the sum of covalent radii, in Å.
@@ -29,6 +32,7 @@ pub struct Pairs {
     class_count: usize,
     /// Whether a feature is r₀/r and not 1/r.
     is_scaled: bool,
+    strain: Option<Strain>,
 }
 
 /// The pairs of elements in the order of their length scales: by the lighter, then by the heavier.
@@ -48,16 +52,38 @@ impl Pairs {
             let (a, b) = (system.numbers[i], system.numbers[j]);
             let ([s0, s1, s2], [s3, s4, s5]) = (system.atom_slots(i), system.atom_slots(j));
             let shift = system.cell.translation(image.map(|n| n as f64).into());
-            pairs.push(Pair { first, second, shift, slots: [s0, s1, s2, s3, s4, s5] });
+            // No move of an atom changes the distance to its own image.
+            let slots = if i == j { [FIXED; 6] } else { [s0, s1, s2, s3, s4, s5] };
+            pairs.push(Pair { first, second, shift, slots });
             bond_lengths.push(system.bond_length(i, j));
             classes.push(element_pairs.partition_point(|&pair| pair < (a.min(b), a.max(b))));
         }
-        Self { pairs, bond_lengths, classes, class_count: element_pairs.len(), is_scaled }
+        Self {
+            pairs,
+            bond_lengths,
+            classes,
+            class_count: element_pairs.len(),
+            is_scaled,
+            strain: system.strain.clone(),
+        }
     }
 
     /// In Å.
     pub fn distances(&self, x: &[f64]) -> Result<Vec<f64>> {
-        self.pairs.iter().map(|pair| pair.measure(x).map(|(length, _)| length)).collect()
+        let stretch = self.stretch(x);
+        self.pairs.iter().map(|pair| pair.measure(x, stretch.as_ref()).map(|(length, _)| length)).collect()
+    }
+
+    pub fn stretch(&self, x: &[f64]) -> Option<Tensor> {
+        self.strain.as_ref().map(|strain| strain.stretch(x))
+    }
+}
+
+impl Deformable for Pairs {
+    fn each_virial(&self, x: &[f64], local: &Local, visit: &mut dyn FnMut(usize, Tensor)) {
+        for (f, (pair, &slope)) in self.pairs.iter().zip(&local.vectors).enumerate() {
+            visit(f, Vec3::from(slope) * pair.between(x).transpose());
+        }
     }
 }
 
@@ -83,11 +109,11 @@ impl Block for Pairs {
     }
 
     fn fill(&self, x: &[f64], scales: &[f64], Values { q, u, slope }: Values, local: &mut Local) -> Result<()> {
-        let Local { vectors: directions, scalars: closeness } = local;
+        let Local { vectors: directions, scalars: closeness, stretch, .. } = local;
         directions.resize(self.len(), [0.0; 3]);
         closeness.resize(self.len(), 0.0);
         for ((pair, length), direction) in self.pairs.iter().zip(q.iter_mut()).zip(directions) {
-            (*length, *direction) = pair.measure(x)?;
+            (*length, *direction) = pair.measure(x, stretch.as_ref())?;
         }
         vectorised(
             #[inline(always)]
@@ -143,9 +169,10 @@ impl Block for Pairs {
     }
 
     fn add_hessian(&self, at: Derivatives, mut out: MatMut<f64>) {
+        let metric = at.local.stretch.map_or(Tensor::identity(), |stretch| stretch * stretch);
         for (f, (pair, e)) in self.pairs.iter().zip(&at.local.vectors).enumerate() {
             let (along, across) = stiffness(at, f);
-            pair.add_block(&mut out, |i, j| (along - across) * e[i] * e[j] + if i == j { across } else { 0.0 });
+            pair.add_block(&mut out, |i, j| (along - across) * e[i] * e[j] + across * metric[(i, j)]);
         }
     }
 
@@ -164,15 +191,21 @@ fn stiffness(at: Derivatives, f: usize) -> (f64, f64) {
 }
 
 impl Pair {
-    /// The distance in Å, and the unit vector from the first atom to the second.
     #[inline]
-    pub fn measure(&self, x: &[f64]) -> Result<(f64, [f64; 3])> {
-        let between = position(x, self.second as usize) + self.shift - position(x, self.first as usize);
+    fn between(&self, x: &[f64]) -> Vec3 {
+        position(x, self.second as usize) + self.shift - position(x, self.first as usize)
+    }
+
+    /// The distance in Å, and its gradient by the second atom's place.
+    #[inline]
+    pub fn measure(&self, x: &[f64], stretch: Option<&Tensor>) -> Result<(f64, [f64; 3])> {
+        let stretched = |vector: Vec3| stretch.map_or(vector, |stretch| stretch * vector);
+        let between = stretched(self.between(x));
         let length = between.norm();
         if length < COINCIDENT {
             return Err(coincident_atoms(self.first, self.second));
         }
-        Ok((length, (between * (1.0 / length)).into()))
+        Ok((length, stretched(between * (1.0 / length)).into()))
     }
 
     /// The non-zeros of this pair's row of B.

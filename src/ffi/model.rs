@@ -82,7 +82,8 @@ pub extern "C" fn chemgp_model_set_log(
 pub extern "C" fn chemgp_model_set_fixed(model: *mut chemgp_model, n_flags: i64, fixed: *const i32) -> i32 {
     guard(|| {
         let mut model = write(model)?;
-        let (atoms, coordinates) = (model.system().numbers.len() as i64, model.dimension() as i64);
+        let atoms = model.system().numbers.len() as i64;
+        let coordinates = if atoms > 0 { 3 * atoms } else { model.dimension() as i64 };
         if n_flags != coordinates && (n_flags != atoms || atoms == 0) {
             return Err(invalid(
                 "n_flags",

@@ -34,6 +34,8 @@ pub const CHEMGP_STOP_WRONG_ORDER: i32 = 7;
 pub const CHEMGP_STOP_NO_RATE: i32 = 8;
 /// A reaction's steps do not join the ends that were given.
 pub const CHEMGP_STOP_OTHER_ENDS: i32 = 9;
+/// A cell that may change keeps shrinking or growing.
+pub const CHEMGP_STOP_CELL_UNSTABLE: i32 = 10;
 
 fn stop_code(stop: Option<Stop>) -> i32 {
     match stop {
@@ -47,6 +49,7 @@ fn stop_code(stop: Option<Stop>) -> i32 {
         Some(Stop::WrongOrder) => CHEMGP_STOP_WRONG_ORDER,
         Some(Stop::NoRate) => CHEMGP_STOP_NO_RATE,
         Some(Stop::OtherEnds) => CHEMGP_STOP_OTHER_ENDS,
+        Some(Stop::CellUnstable) => CHEMGP_STOP_CELL_UNSTABLE,
     }
 }
 

@@ -70,6 +70,7 @@ records! {
         WrongOrder,
         NoRate,
         OtherEnds,
+        CellUnstable,
     }
 
     #[derive(Default)]

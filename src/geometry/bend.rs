@@ -6,6 +6,7 @@
 use super::cell::{Vec3, position};
 use super::elements::is_metal;
 use super::neighbours::{Link, links_within};
+use super::strain::Tensor;
 use super::system::System;
 use crate::error::Result;
 use crate::numerics::vector::sort_rising;
@@ -52,6 +53,11 @@ impl Bond {
         Self { from: self.to, to: self.from, shift: -self.shift, ..self }
     }
 
+    /// True for one of its two directions.
+    fn is_forwards(&self) -> bool {
+        (self.from, self.shift.as_slice()) < (self.to, (-self.shift).as_slice())
+    }
+
     fn undoes(&self, other: &Self) -> bool {
         self.from == other.to && self.to == other.from && self.shift == -other.shift
     }
@@ -74,8 +80,14 @@ impl Bend {
         std::array::from_fn(|k| if k < self.count { self.bonds[k].vector(x) } else { Vec3::zeros() })
     }
 
-    /// The presence and the cosine.
-    pub fn at(&self, vectors: &[Vec3; 3]) -> (Sloped, Sloped) {
+    /// The presence and the cosine. With a deformation, the vectors and the slopes are those of the reference cell.
+    pub fn at(&self, vectors: &[Vec3; 3], stretch: Option<&Tensor>) -> (Sloped, Sloped) {
+        let Some(stretch) = stretch else { return self.of_true_vectors(vectors) };
+        let (presence, cosine) = self.of_true_vectors(&vectors.map(|vector| stretch * vector));
+        [presence, cosine].map(|one| Sloped { slopes: one.slopes.map(|slope| stretch * slope), ..one }).into()
+    }
+
+    fn of_true_vectors(&self, vectors: &[Vec3; 3]) -> (Sloped, Sloped) {
         let (mut units, mut inverses) = ([Vec3::zeros(); 3], [0.0; 3]);
         let mut presence = Sloped { value: 1.0, slopes: [Vec3::zeros(); 3] };
         for (k, bond) in self.bonds().iter().enumerate() {
@@ -112,12 +124,14 @@ fn bonds_by_atom(system: &System, anchors: &[&[f64]], reach: f64) -> Result<Vec<
     }
     links.sort_unstable();
     links.dedup();
-    for Link { first, second, image } in links {
+    for link @ Link { first, second, image } in links {
         let (from, to) = (first as usize, second as usize);
         let shift = system.cell.translation(image.map(|cells| cells as f64).into());
         let bond = Bond { from, to, shift, length: system.bond_length(from, to) };
-        let presence =
-            anchors.iter().map(|x| closeness(bond.vector(x).norm() / bond.length, reach)).fold(0.0, f64::max);
+        let presence = anchors
+            .iter()
+            .map(|x| closeness(link.separation(system, x).norm() / bond.length, reach))
+            .fold(0.0, f64::max);
         if presence > LEAST_ANGLE && is_covalent(from) && is_covalent(to) {
             out_of[from].push((bond, presence));
             out_of[to].push((bond.reversed(), presence));
@@ -142,7 +156,7 @@ pub fn bends(system: &System, anchors: &[&[f64]], reach: f64) -> Result<Vec<Bend
             }
         }
     }
-    for &(axis, weight) in out_of.iter().flatten().filter(|(axis, _)| axis.from < axis.to) {
+    for &(axis, weight) in out_of.iter().flatten().filter(|(axis, _)| axis.is_forwards()) {
         for &(near, before) in out_of[axis.from].iter().filter(|(near, _)| !near.reversed().undoes(&axis)) {
             for &(far, after) in out_of[axis.to].iter().filter(|(far, _)| !far.undoes(&axis) && far.to != near.to) {
                 if before * weight * after > LEAST_TORSION {

@@ -11,6 +11,7 @@ const THINNEST_CELL: f64 = 0.5;
 const THICKEST_CELL: f64 = 1e12;
 /// As a fraction of the cell, with room for rounding.
 const HALF_CELL: f64 = 0.500_001;
+const MOST_REDUCTIONS: usize = 100;
 
 pub fn position(x: &[f64], atom: usize) -> Vec3 {
     Vec3::new(x[3 * atom], x[3 * atom + 1], x[3 * atom + 2])
@@ -28,13 +29,43 @@ impl Cell {
     pub fn new(rows: &[f64], periodic: [bool; 3]) -> Result<Self> {
         check_vector("cell", rows, 9)?;
         let vectors = Matrix3::from_fn(|i, j| if periodic[i] { rows[3 * i + j] } else { 0.0 });
-        let open = Matrix3::from_fn(|i, j| f64::from(i == j && !periodic[i]));
-        let duals = (vectors * vectors.transpose() + open).try_inverse().map(|inverse| inverse * vectors);
-        let is_thick = |duals: &Matrix3<f64>| {
-            (0..3).all(|i| !periodic[i] || (1.0 / THICKEST_CELL..=1.0 / THINNEST_CELL).contains(&duals.row(i).norm()))
+        let is_thick = |cell: &Self| {
+            let thickness = |i: usize| 1.0 / cell.duals.row(i).norm();
+            (0..3).all(|i| !periodic[i] || (THINNEST_CELL..=THICKEST_CELL).contains(&thickness(i)))
         };
         let cause = || format!("the periodic vectors must be independent and span at least {THINNEST_CELL} Å each way");
-        Ok(Self { vectors, duals: duals.filter(is_thick).ok_or_else(|| invalid("cell", cause()))? })
+        let given = Self::of(vectors);
+        // A very skewed cell is thin, although its lattice is not.
+        [given.clone(), given.reduced()].into_iter().find(is_thick).ok_or_else(|| invalid("cell", cause()))
+    }
+
+    fn of(vectors: Matrix3<f64>) -> Self {
+        let open = Matrix3::from_fn(|i, j| f64::from(i == j && vectors.row(i).norm() == 0.0));
+        Self { vectors, duals: (vectors * vectors.transpose() + open).try_inverse().unwrap_or_default() * vectors }
+    }
+
+    /// The same lattice by its shortest vectors (the greedy reduction of Semaev, 2001).
+    pub fn reduced(&self) -> Self {
+        let mut rows = [0, 1, 2].map(|i| self.vectors.row(i).transpose());
+        for _ in 0..MOST_REDUCTIONS {
+            let before = rows;
+            for i in 0..3 {
+                let (b, c) = (rows[(i + 1) % 3], rows[(i + 2) % 3]);
+                for other in [b, c, b + c, b - c].into_iter().filter(|other| *other != Vec3::zeros()) {
+                    let overlap = rows[i].dot(&other) / other.norm_squared();
+                    rows[i] -= other * if overlap.abs() < HALF_CELL { 0.0 } else { overlap.round() };
+                }
+            }
+            if rows == before {
+                break;
+            }
+        }
+        Self::of(Matrix3::from_columns(&rows).transpose())
+    }
+
+    /// Under a symmetric deformation.
+    pub fn deformed(&self, stretch: &Matrix3<f64>) -> Self {
+        Self::of(self.vectors * stretch)
     }
 
     pub fn is_periodic(&self) -> bool {

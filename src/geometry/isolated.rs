@@ -14,11 +14,16 @@ pub struct Isolated {
 }
 
 impl Isolated {
-    /// `None` without a cell, with fixed atoms, or if an atom of any geometry is within `reach` Å of another image.
+    /// `None` without a fixed cell, with fixed atoms, or if an atom of any geometry is within `reach` Å of another image.
     pub fn of(system: &System, geometries: &[impl AsRef<[f64]>], reach: f64) -> Option<Self> {
         let first = geometries.first()?.as_ref();
         let is_roomy = system.cell.reach(reach).amax() < 1.0;
-        if !system.cell.is_periodic() || !system.has_atoms() || system.has_fixed() || !is_roomy {
+        if !system.cell.is_periodic()
+            || !system.has_atoms()
+            || system.has_fixed()
+            || system.strain.is_some()
+            || !is_roomy
+        {
             return None;
         }
         let shifts = joining_shifts(system, first, reach)?;

@@ -13,5 +13,7 @@ pub mod neighbours;
 pub mod norm;
 pub mod rigid;
 pub mod space;
+pub mod space_group;
+pub mod strain;
 pub mod symmetry;
 pub mod system;

@@ -41,8 +41,9 @@ impl Link {
 
     /// From the first atom to the second.
     pub fn separation(&self, system: &System, x: &[f64]) -> Vec3 {
-        position(x, self.second as usize) + system.cell.translation(self.image.map(|n| n as f64).into())
-            - position(x, self.first as usize)
+        let shift = system.cell.translation(self.image.map(|n| n as f64).into());
+        let between = position(x, self.second as usize) + shift - position(x, self.first as usize);
+        system.strain.as_ref().map_or(between, |strain| strain.stretch(x) * between)
     }
 }
 
@@ -51,9 +52,10 @@ pub fn coincident_atoms(first: u32, second: u32) -> Error {
 }
 
 /// Every link shorter than `cutoff` with a mobile atom, sorted, with its length.
-/// An atom's distance to its own image never changes, so it is left out.
+/// An atom's distance to its own image is left out, unless the cell may change.
 pub fn links_within(system: &System, x: &[f64], cutoff: f64) -> Result<Vec<(Link, f64)>> {
-    let (cell, atoms) = (&system.cell, system.numbers.len());
+    let ((cell, x), atoms) = (system.deformed(x), system.numbers.len());
+    let (cell, x) = (&cell, &x[..]);
     let bin_of =
         |place: Vec3| [0, 1, 2].map(|axis| (place[axis] / cutoff).floor().clamp(-FARTHEST_BIN, FARTHEST_BIN) as i64);
     let homes: Vec<Vec3> = (0..atoms).map(|atom| cell.fractional(position(x, atom)).map(f64::floor)).collect();
@@ -79,7 +81,10 @@ pub fn links_within(system: &System, x: &[f64], cutoff: f64) -> Result<Vec<(Link
         let (here, before) = (wrapped(first), links.len());
         let [a, b, c] = bin_of(here);
         let around = (0..27).filter_map(|n| bins.get(&[a + n / 9 - 1, b + n / 3 % 3 - 1, c + n % 3 - 1]));
-        for &(second, image, place) in around.flatten().filter(|entry| entry.0 > first) {
+        let is_listed = |(second, image, _): &&(usize, Vec3, Vec3)| {
+            *second > first || (*second == first && system.strain.is_some() && image.as_slice() > &[0.0; 3][..])
+        };
+        for &(second, image, place) in around.flatten().filter(is_listed) {
             let length = (place - here).norm();
             if length < cutoff && (system.is_mobile(first) || system.is_mobile(second)) {
                 if length < COINCIDENT {

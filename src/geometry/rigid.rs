@@ -67,13 +67,14 @@ fn allowed_motions(system: &System, x: &[f64]) -> Vec<Vec<f64>> {
     if atoms == 0 {
         return Vec::new();
     }
-    let centre = centre(x);
+    let centre = centre(system.atoms_part(x));
     // How one component of a point moves under three translations and three rotations.
     let response = |arm: Vec3, axis: usize, translation: f64| {
         let (along, turn) = (Vec3::ith(axis, translation), arm.cross(&Vec3::ith(axis, 1.0)));
         [along.x, along.y, along.z, turn.x, turn.y, turn.z]
     };
-    let of_coordinate = |i: usize| response(position(x, i / 3) - centre, i % 3, 1.0);
+    let of_coordinate =
+        |i: usize| if i < 3 * atoms { response(position(x, i / 3) - centre, i % 3, 1.0) } else { [0.0; 6] };
     let fixed = (0..system.dimension()).filter(|&i| system.slots[i] == FIXED).map(of_coordinate);
     let lattice = system.cell.periodic_vectors().flat_map(|vector| (0..3).map(move |axis| response(vector, axis, 0.0)));
     let mut forbidden = Mat::<f64>::zeros(6, 6);
@@ -109,7 +110,7 @@ pub fn aligned(system: &System, x: &[f64], reference: &[f64]) -> Vec<f64> {
     if atoms == 0 || system.has_fixed() {
         return x.to_vec();
     }
-    let (own_centre, their_centre) = (centre(x), centre(reference));
+    let (own_centre, their_centre) = (centre(system.atoms_part(x)), centre(system.atoms_part(reference)));
     let mut rotation = UnitQuaternion::identity();
     if !system.cell.is_periodic() {
         // Horn's method: the best rotation is the top eigenvector of a 4 × 4 matrix.
@@ -127,12 +128,14 @@ pub fn aligned(system: &System, x: &[f64], reference: &[f64]) -> Vec<f64> {
             rotation = UnitQuaternion::from_quaternion(Quaternion::new(top[0], top[1], top[2], top[3]));
         }
     }
-    (0..atoms).flat_map(|atom| <[f64; 3]>::from(rotation * (position(x, atom) - own_centre) + their_centre)).collect()
+    let places =
+        (0..atoms).flat_map(|atom| <[f64; 3]>::from(rotation * (position(x, atom) - own_centre) + their_centre));
+    places.chain(x[3 * atoms..].iter().copied()).collect()
 }
 
 /// Follows a combination of `rigid_motions` exactly, as a screw, so that no distance changes.
 pub fn moved_rigidly(system: &System, x: &[f64], motion: &[f64]) -> Vec<f64> {
-    let (velocities, centre, atoms) = (system.padded(motion), centre(x), 0..system.numbers.len());
+    let (velocities, centre, atoms) = (system.padded(motion), centre(system.atoms_part(x)), 0..system.numbers.len());
     let arm = |atom| position(x, atom) - centre;
     let momentum: Vec3 = atoms.clone().map(|atom| arm(atom).cross(&position(&velocities, atom))).sum();
     let spread: Matrix3<f64> = atoms.clone().map(|atom| arm(atom) * arm(atom).transpose()).sum();
@@ -144,7 +147,9 @@ pub fn moved_rigidly(system: &System, x: &[f64], motion: &[f64]) -> Vec<f64> {
         let velocity = position(&velocities, atom);
         <[f64; 3]>::from(velocity + turn.cross(&velocity) * sideways + turn.cross(&turn.cross(&velocity)) * inwards)
     };
-    system.moved(x, 1.0, &system.free_part(&atoms.flat_map(travel).collect::<Vec<_>>()))
+    let mut moves: Vec<f64> = atoms.flat_map(travel).collect();
+    moves.resize(x.len(), 0.0);
+    system.moved(x, 1.0, &system.free_part(&moves))
 }
 
 /// Each atom's move out of the plane or line that all atoms lie in, to which distances are as blind as to a rotation.

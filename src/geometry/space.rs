@@ -6,6 +6,7 @@ use super::constraint::Constraint;
 use super::isolated::Isolated;
 use super::norm::Norm;
 use super::rigid::{aligned, moved_rigidly, rigid_motions_by_inertia};
+use super::space_group::KeptSymmetry;
 use super::system::System;
 use crate::numerics::dense::{from_columns, product, symmetric_eigen, times_vector};
 use crate::numerics::vector::{
@@ -31,6 +32,8 @@ pub struct Space<'a> {
     /// Present for a molecule alone in a box.
     pub isolated: Option<&'a Isolated>,
     pub constraints: &'a [Constraint],
+    /// It excludes `constraints`.
+    pub symmetry: Option<&'a KeptSymmetry>,
 }
 
 fn orthonormal(vectors: impl IntoIterator<Item = Vec<f64>>) -> Vec<Vec<f64>> {
@@ -44,7 +47,7 @@ fn orthonormal(vectors: impl IntoIterator<Item = Vec<f64>>) -> Vec<Vec<f64>> {
 
 impl<'a> Space<'a> {
     pub fn unconstrained(system: &'a System, is_invariant: bool) -> Self {
-        Self { system, is_invariant, isolated: None, constraints: &[] }
+        Self { system, is_invariant, isolated: None, constraints: &[], symmetry: None }
     }
 
     /// The system and the geometry as a rigid body: a molecule alone in a box is whole, and has no cell.
@@ -70,7 +73,7 @@ impl<'a> Space<'a> {
 
     /// An orthonormal basis of the directions that would break a constraint.
     pub fn normals(self, x: &[f64]) -> Vec<Vec<f64>> {
-        orthonormal(self.constraint_gradients(x))
+        self.symmetry.map_or_else(|| orthonormal(self.constraint_gradients(x)), |kept| kept.breaking.clone())
     }
 
     /// An orthonormal basis of the rigid motions that the energy ignores and the constraints allow.
@@ -89,8 +92,12 @@ impl<'a> Space<'a> {
         allowed.map(|k| times_vector(motions.as_ref(), mixtures.col_as_slice(k))).collect()
     }
 
+    pub fn constraint_count(self) -> usize {
+        self.symmetry.map_or(self.constraints.len(), |kept| kept.breaking.len())
+    }
+
     fn has_planes(self) -> bool {
-        self.constraints.iter().any(Constraint::is_plane)
+        self.symmetry.is_some() || self.constraints.iter().any(Constraint::is_plane)
     }
 
     /// An orthonormal basis of the directions that no step from `x` takes.
@@ -142,6 +149,16 @@ impl<'a> Space<'a> {
 
     /// The nearest geometry that meets the constraints, or as near as Newton's method comes.
     pub fn held(self, mut x: Vec<f64>) -> Vec<f64> {
+        if let Some(KeptSymmetry { origin, breaking }) = self.symmetry {
+            let mut step = self.displacement(origin, &x);
+            project_out(&mut step, breaking);
+            let symmetric = self.system.moved(origin, 1.0, &step);
+            // Tasks know their own geometries by equality, so one that has the symmetry must stay as it is.
+            if largest_magnitude(&difference(&symmetric, &x)) > MET {
+                x = symmetric;
+            }
+        }
+        self.system.strain.iter().for_each(|strain| strain.bound(&mut x));
         for _ in 0..MOST_CORRECTIONS {
             let misses: Vec<f64> = self.constraints.iter().map(|constraint| constraint.miss(&x)).collect();
             if largest_magnitude(&misses) < MET {

@@ -2,7 +2,9 @@
 
 use super::cell::{Cell, Vec3, position};
 use super::elements::{HEAVIEST_ELEMENT, covalent_radius};
+use super::strain::Strain;
 use crate::error::{Result, check_length, invalid};
+use std::borrow::Cow;
 
 pub const MOST_ATOMS: usize = 1_000_000;
 pub const MOST_DIMENSIONS: usize = 1_000_000;
@@ -15,6 +17,8 @@ pub struct System {
     /// Empty for plain coordinates.
     pub numbers: Vec<i32>,
     pub cell: Cell,
+    /// Present if the cell may change. `cell` is then the reference, and the strain's coordinates follow the atoms'.
+    pub strain: Option<Strain>,
     /// For each coordinate, its place among the free ones.
     pub slots: Vec<u32>,
     pub free: Vec<usize>,
@@ -42,12 +46,39 @@ impl System {
     }
 
     fn all_free(numbers: Vec<i32>, dimension: usize) -> Self {
-        Self { numbers, cell: Cell::default(), slots: (0..dimension as u32).collect(), free: (0..dimension).collect() }
+        let (slots, free) = ((0..dimension as u32).collect(), (0..dimension).collect());
+        Self { numbers, cell: Cell::default(), strain: None, slots, free }
     }
 
+    pub fn set_strain(&mut self, strain: Option<Strain>) -> Result<()> {
+        let fixed = self.fixed();
+        self.strain = strain;
+        self.slots.resize(fixed.len() + self.strain_count(), FIXED);
+        self.fix(&fixed)
+    }
+
+    pub fn strain_count(&self) -> usize {
+        self.strain.as_ref().map_or(0, |strain| strain.basis.len())
+    }
+
+    /// A vector without the strain's elements.
+    pub fn atoms_part<'a, T>(&self, vector: &'a [T]) -> &'a [T] {
+        &vector[..vector.len() - self.strain_count()]
+    }
+
+    /// The true cell and positions at a geometry.
+    pub fn deformed<'a>(&self, x: &'a [f64]) -> (Cell, Cow<'a, [f64]>) {
+        let Some(stretch) = self.strain.as_ref().map(|strain| strain.stretch(x)) else {
+            return (self.cell.clone(), x.into());
+        };
+        let places = (0..self.numbers.len()).flat_map(|atom| <[f64; 3]>::from(stretch * position(x, atom)));
+        (self.cell.deformed(&stretch), places.collect())
+    }
+
+    /// Takes a flag for each coordinate but the strain's.
     pub fn fix(&mut self, fixed: &[bool]) -> Result<()> {
-        check_length("fixed", fixed.len(), self.dimension())?;
-        let free: Vec<usize> = (0..fixed.len()).filter(|&i| !fixed[i]).collect();
+        check_length("fixed", fixed.len(), self.atoms_part(&self.slots).len())?;
+        let free: Vec<usize> = (0..self.dimension()).filter(|&i| fixed.get(i) != Some(&true)).collect();
         if free.is_empty() {
             return Err(invalid("fixed", "every coordinate is fixed, so nothing can move"));
         }
@@ -57,9 +88,9 @@ impl System {
         Ok(())
     }
 
-    /// A flag per coordinate.
+    /// A flag per coordinate, but for the strain's.
     pub fn fixed(&self) -> Vec<bool> {
-        self.slots.iter().map(|&slot| slot == FIXED).collect()
+        self.atoms_part(&self.slots).iter().map(|&slot| slot == FIXED).collect()
     }
 
     pub fn dimension(&self) -> usize {
@@ -79,7 +110,7 @@ impl System {
     }
 
     pub fn is_mobile(&self, atom: usize) -> bool {
-        self.atom_slots(atom) != [FIXED; 3]
+        self.strain.is_some() || self.atom_slots(atom) != [FIXED; 3]
     }
 
     pub fn bond_length(&self, first: usize, second: usize) -> f64 {

@@ -47,7 +47,7 @@ impl Wave {
     }
 
     pub fn egg_box(system: &System, force: f64, length: f64) -> Self {
-        let share = |&i: &usize| if system.numbers[i / 3] == 1 { HYDROGEN_EGG_BOX } else { 1.0 };
+        let share = |&i: &usize| if system.numbers.get(i / 3) == Some(&1) { HYDROGEN_EGG_BOX } else { 1.0 };
         Self { variances: system.free.iter().map(|i| (force * share(i)).powi(2)).collect(), length }
     }
 

@@ -103,6 +103,7 @@ impl Term for PairTerms {
                 if dimension > 0 {
                     let ([x, y, z], slope) = (local.vectors[f], -decay(m) * value);
                     pair.spread([slope * x, slope * y, slope * z], &mut row[1..]);
+                    local.add_strain_part(f, slope, &mut row[1..]);
                 }
             }
         }

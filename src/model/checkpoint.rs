@@ -8,6 +8,7 @@ use super::stationary::StationaryPoint;
 use crate::error::{Result, check_finite, check_vector};
 use crate::format::envelope::{self, Kind, blame, require};
 use crate::format::{file, v1, v3};
+use crate::geometry::strain::POSSIBLE;
 use crate::geometry::symmetry::Symmetry;
 use crate::geometry::system::System;
 use crate::kernel::tail::MOST_TAIL_FUNCTIONS;
@@ -36,7 +37,7 @@ impl Model {
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         // Earlier releases can still read a model that has nothing new to hold.
         match self.stationary_points() {
-            [] => envelope::seal(Kind::Model, 1, &self.record()?),
+            [] if self.strain().is_none() => envelope::seal(Kind::Model, 1, &self.record()?),
             _ => envelope::seal(Kind::Model, 3, &self.whole_record()?),
         }
     }
@@ -91,14 +92,11 @@ impl Model {
 
     /// Passes everything through the checks that a host's input gets.
     pub(crate) fn restore(saved: v1::Model) -> Result<Self> {
-        let mut system = match &saved.atomic_numbers[..] {
+        let system = match &saved.atomic_numbers[..] {
             [] => System::cartesian(saved.fixed.len())?,
             numbers => System::atoms(numbers)?,
         };
-        system.fix(&saved.fixed)?;
-        check_subspace(&system, &saved.subspace)?;
         require(saved.anchors.len() <= 2, "the list of anchors")?;
-        saved.anchors.iter().try_for_each(|anchor| check_vector("anchor", anchor, system.dimension()))?;
         require(saved.tail_functions <= MOST_TAIL_FUNCTIONS, "the size of the tail")?;
         require(saved.subset.iter().all(|&index| index < saved.observations.len()), "the training subset")?;
 
@@ -106,14 +104,18 @@ impl Model {
         let mut setup = Setup {
             lattice: saved.lattice,
             options: ModelOptions::restore(saved.options)?,
-            grid: GivenGrid { bounds: saved.grid.bounds, points: saved.grid.points },
-            symmetries: symmetries
-                .map(|v1::Symmetry { permutation, matrix }| Symmetry { permutation, matrix })
-                .collect(),
             reduction: Reduction(saved.subspace),
             anchors: saved.anchors,
             ..Setup::new(system)?
         };
+        // Every atom may be fixed only once the cell is known to be free.
+        setup.resolve()?;
+        setup.system.fix(&saved.fixed)?;
+        check_subspace(&setup.system, &setup.reduction.0)?;
+        setup.anchors.iter().try_for_each(|anchor| check_vector("anchor", anchor, setup.system.dimension()))?;
+        setup.grid = GivenGrid { bounds: saved.grid.bounds, points: saved.grid.points };
+        setup.symmetries =
+            symmetries.map(|v1::Symmetry { permutation, matrix }| Symmetry { permutation, matrix }).collect();
         setup.host_tail.count = saved.tail_functions;
         setup.resolve()?;
         let mut hyperparameters = Hyperparameters {
@@ -150,6 +152,7 @@ fn restore_observation(system: &System, saved: v1::Observation) -> Result<Observ
     let is_orderly =
         |known: &Vec<usize>| known.is_sorted_by(|a, b| a < b) && known.iter().all(|&slot| slot < gradient.len());
     require(known.as_ref().is_none_or(is_orderly), "an observation")?;
+    require(system.strain.as_ref().is_none_or(|strain| POSSIBLE.contain(&strain.stretch(&x))), "a cell")?;
     let observation = Observation { x: x.into_owned(), energy, gradient: gradient.into_owned(), known };
     require(observation.size() > 0, "an observation").map(|()| observation)
 }

@@ -7,6 +7,7 @@ use super::fits::Fits;
 use super::hyperparameters::Hyperparameters;
 use super::process::Process;
 use super::setup::{PairRule, Setup};
+use super::variable_cell::TENSOR;
 use crate::error::{Result, check_length, invalid, wrong_state};
 use crate::features::pairs::Pairs;
 use crate::geometry::neighbours::Link;
@@ -62,8 +63,11 @@ impl Model {
         Self { setup, data, hyperparameters, process: None, fits, log }
     }
 
-    /// The length of a geometry: three per atom, fixed atoms included.
+    /// The length of a geometry: three per atom, fixed atoms included, and nine more if the cell may change.
     pub fn dimension(&self) -> usize {
+        if self.strain().is_some() {
+            return 3 * self.system().numbers.len() + TENSOR;
+        }
         self.setup.reduction.0.first().map_or(self.system().dimension(), Vec::len)
     }
 
@@ -227,8 +231,16 @@ impl Model {
         Err(wrong_state(format!("{what}: must be set before the first observation")))
     }
 
+    pub(crate) fn require_fixed_cell(&self, what: &str) -> Result<()> {
+        self.setup.require_fixed_cell(what)
+    }
+
     pub(crate) fn require_searchable(&self) -> Result<()> {
-        self.setup.require_unreduced("a search")?;
+        match (self.settings().kernel.freedom, self.strain()) {
+            (None, _) => self.setup.require_unreduced("a search")?,
+            (Some(_), None) => return Err(wrong_state("model: variable_cell is on, so set its cell first")),
+            (Some(_), Some(_)) => {}
+        }
         self.setup.require_smoothness(2, "a search")?;
         if self.settings().solver.counts.is_some() {
             Err(invalid("model", "a search cannot run on counts"))
@@ -304,6 +316,9 @@ impl Model {
         rff: bool,
         work: impl FnOnce(&dyn Posterior, Problem) -> Result<R>,
     ) -> Result<R> {
+        if rff {
+            self.require_fixed_cell("a prediction by random features")?;
+        }
         let rff = rff || self.settings().solver_kind == Some(SolverKind::Rff);
         let choose = || self.checked_solver(if rff { SolverKind::Rff } else { self.solver_kind() });
         self.fits.with_posterior(self.problem()?, rff, choose, work)

@@ -22,6 +22,7 @@ const RESULTS: &[&str] = &[
     "rff_features_used",
     "signal_variance_used",
     "log_likelihood",
+    "strain_length",
 ];
 
 impl Model {
@@ -36,6 +37,18 @@ impl Model {
             self.require_empty(name)?;
         }
         setup.resolve()?;
+        if setup.settings.kernel.freedom != self.settings().kernel.freedom {
+            self.require_empty(name)?;
+            setup.anchors.clear();
+        }
+        let rise = setup.settings.kernel.pressure - self.settings().kernel.pressure;
+        if rise != 0.0 {
+            let mut model = Self::empty(setup, self.hyperparameters.clone());
+            model.set_log(self.log.clone());
+            model.extend(self.observations(), |_, observation| Ok(self.under_pressure(observation, rise)))?;
+            *self = model;
+            return Ok(());
+        }
         let (new, old, scales) = (&setup.settings, self.settings(), self.hyperparameters.length_scales.len());
         let are_scales_outdated = scales > 0
             && (name == "length_scale"
@@ -67,6 +80,7 @@ impl Model {
             "dimension" => Value::count(self.dimension()),
             "n_atoms" => Value::count(self.system().numbers.len()),
             "n_free" => Value::count(self.system().free.len()),
+            "strain_length" => Value::Real(self.strain().map_or(0.0, |strain| strain.length / self.units().length)),
             "n_obs" => Value::count(self.observation_count()),
             "n_features" => Value::count(self.kernel()?.map.len()),
             "n_equations" => Value::count(self.equation_count()?),

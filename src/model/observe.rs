@@ -2,6 +2,8 @@
 
 use super::handle::Model;
 use crate::error::{Result, check_finite, check_length, check_vector, invalid, wrong_state};
+use crate::geometry::strain::Tensor;
+use crate::geometry::system::FIXED;
 use crate::numerics::vector::{argmin, distance, dot, scaled};
 use crate::solver::observation::Observation;
 
@@ -44,6 +46,13 @@ impl Model {
         self.extend(samples, |model, sample| model.convert(sample))
     }
 
+    /// A host's energy and gradient at a geometry that it was given.
+    pub(crate) fn answer_at(&self, x: &[f64], energy: f64, gradient: &[f64]) -> Observation {
+        let (energy, gradient) =
+            (Some(energy * self.units().energy + self.work(x)), self.own_gradient(x, Tensor::identity(), gradient));
+        Observation { x: x.to_vec(), energy, gradient, known: None }
+    }
+
     /// Adds an observation that is already unwrapped and in eV and Å.
     pub(crate) fn push(&mut self, observation: Observation) -> Result<()> {
         self.extend([observation], |_, observation| Ok(observation))
@@ -58,6 +67,7 @@ impl Model {
             return Ok(());
         }
         placed.extend(x.iter().map(|value| value * self.units().length));
+        *placed = self.with_strain(std::mem::take(placed))?;
         self.data.unwrap(self.system(), placed);
         Ok(())
     }
@@ -71,7 +81,12 @@ impl Model {
     /// Checks a host's gradient or direction, and zeroes its fixed components, which may hold anything.
     pub(crate) fn without_fixed(&self, argument: &str, values: &[f64]) -> Result<Vec<f64>> {
         check_length(argument, values.len(), self.dimension())?;
-        let cleared = if self.system().has_fixed() {
+        let cleared = if self.strain().is_some() {
+            // A strain mixes an atom's components, so all are needed if one is.
+            let is_fixed =
+                |atom: usize| atom < self.system().numbers.len() && self.system().atom_slots(atom) == [FIXED; 3];
+            values.iter().enumerate().map(|(i, &value)| if is_fixed(i / 3) { 0.0 } else { value }).collect()
+        } else if self.system().has_fixed() {
             self.system().padded(&self.system().free_part(values))
         } else {
             values.to_vec()
@@ -81,10 +96,10 @@ impl Model {
     }
 
     pub(super) fn convert(&self, Sample { x, energy, gradient, known }: Sample) -> Result<Observation> {
-        let (x, units) = (self.place(x)?, self.units());
+        let (x, turn, units) = (self.place(x)?, self.turn_of(x)?, self.units());
         check_finite("energy", energy.as_slice())?;
-        let mut observation =
-            Observation { x, energy: energy.map(|e| e * units.energy), gradient: Vec::new(), known: None };
+        let energy = energy.map(|energy| energy * units.energy + self.work(&x));
+        let mut observation = Observation { x, energy, gradient: Vec::new(), known: None };
         if let Some(gradient) = gradient {
             check_length("gradient", gradient.len(), self.dimension())?;
             check_length("known", known.map_or(gradient.len(), <[bool]>::len), self.dimension())?;
@@ -94,8 +109,8 @@ impl Model {
             if known.is_some_and(|known| known.contains(&false)) {
                 self.setup.require_unreduced("a partial gradient")?;
             }
-            observation.gradient =
-                scaled(&self.system().free_part(&self.setup.reduction.project(&readable)), units.force());
+            self.check_stress(&readable)?;
+            observation.gradient = self.own_gradient(&observation.x, turn, &self.setup.reduction.project(&readable));
             let slots: Vec<usize> =
                 (0..self.system().free.len()).filter(|&slot| is_known(self.system().free[slot])).collect();
             observation.known = (slots.len() < self.system().free.len()).then_some(slots);
@@ -122,13 +137,13 @@ impl Model {
         let (observation, units) = (self.observations().get(index).ok_or_else(missing)?, self.units());
         let mut gradient = vec![f64::NAN; self.system().free.len()];
         for row in observation.rows().into_iter().filter(|&row| row > 0) {
-            gradient[row - 1] = observation.gradient[row - 1] / units.force();
+            gradient[row - 1] = observation.gradient[row - 1];
         }
-        let energy = observation.energy.map_or(f64::NAN, |energy| energy / units.energy);
+        let energy = observation.energy.map_or(f64::NAN, |energy| (energy - self.work(&observation.x)) / units.energy);
         Ok((
-            self.setup.reduction.lift(scaled(&observation.x, 1.0 / units.length)),
+            self.setup.reduction.lift(self.host_geometry(&observation.x)),
             energy,
-            self.setup.reduction.lift(self.system().padded(&gradient)),
+            self.setup.reduction.lift(self.host_gradient(&observation.x, Tensor::identity(), &gradient)),
         ))
     }
 }

@@ -67,9 +67,13 @@ impl Model {
         if let (Ok(_), Some(gradient)) = (&energy, gradient) {
             match self.setup.reduction.is_active() {
                 true => self.setup.reduction.lift_into(&free, 1.0 / self.units().force(), gradient),
+                false if self.strain().is_some() => {
+                    gradient.copy_from_slice(&self.host_gradient(&placed, self.turn_of(x)?, &free))
+                }
                 false => self.system().scatter(&free, 1.0 / self.units().force(), gradient),
             }
         }
+        let energy = energy.map(|enthalpy| enthalpy - self.work(&placed));
         CONVERSIONS.set((placed, free));
         Ok(energy? / self.units().energy)
     }
@@ -172,6 +176,7 @@ impl Model {
 
     /// The symmetric Hessian, row after row; zero along fixed coordinates.
     pub fn hessian(&self, x: &[f64]) -> Result<Vec<f64>> {
+        self.require_fixed_cell("a Hessian")?;
         let (x, size) = (self.place(x)?, self.dimension());
         self.resources().reserve("the Hessian", HESSIAN_COPIES * (size as f64).powi(2), 0.0)?;
         let matrix = self.mean_hessian(&x)?.dense(&self.kernel()?.map);
@@ -188,6 +193,7 @@ impl Model {
 
     /// The Hessian times a vector, without forming the Hessian.
     pub fn hessian_times(&self, x: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+        self.require_fixed_cell("a Hessian")?;
         let vector = &self.without_fixed("vector", vector)?;
         let product = self
             .mean_hessian(&self.place(x)?)?

@@ -7,6 +7,8 @@ use crate::features::block::Block;
 use crate::features::cartesian::Cartesian;
 use crate::features::map::FeatureMap;
 use crate::features::pairs::Pairs;
+use crate::features::strained::Strained;
+use crate::features::volume::Volume;
 use crate::geometry::bend::bends;
 use crate::geometry::neighbours::Link;
 use crate::kernel::bend_terms::BendTerms;
@@ -19,6 +21,7 @@ use crate::options::model::{FeatureKind, PairPrior};
 use crate::prior::bend_springs::BendSprings;
 use crate::prior::pair_wells::PairWells;
 use crate::prior::part::Prior;
+use crate::prior::pressure::Pressure;
 use crate::solver::kind::Need;
 use std::sync::Arc;
 
@@ -44,7 +47,7 @@ impl Process {
         let pairs =
             (settings.features != FeatureKind::Cartesian).then(|| Arc::new(Pairs::new(system, links, is_scaled)));
         let mut blocks: Vec<Arc<dyn Block>> = match &pairs {
-            Some(pairs) => vec![pairs.clone()],
+            Some(pairs) => vec![Strained::around(pairs.clone(), system)],
             None => vec![Arc::new(Cartesian::new(system))],
         };
         let places: Vec<&[f64]> =
@@ -54,7 +57,13 @@ impl Process {
         let found = bend_settings.map_or(Ok(Vec::new()), |with| bends(system, &places, with.reach))?;
         setup.settings.solver.resources.reserve("the list of angles", NUMBERS_PER_BEND * found.len() as f64, 0.0)?;
         let bends = (!found.is_empty()).then(|| Arc::new(Bends::new(system, found, places[0])));
-        blocks.extend(bends.clone().map(|bends| bends as Arc<dyn Block>));
+        blocks.extend(bends.clone().map(|bends| Strained::around(bends, system)));
+        let (mut terms, mut priors) = (Vec::<Arc<dyn Term>>::new(), Vec::<Arc<dyn Prior>>::new());
+        if let Some(strain) = system.strain.as_ref().filter(|_| settings.pressure != 0.0) {
+            let volume = blocks.iter().map(|block| block.len()).sum();
+            priors.push(Arc::new(Pressure { pressure: settings.pressure, volume }));
+            blocks.push(Strained::around(Arc::new(Volume(strain.lattice.determinant().abs())), system));
+        }
         let has_external = pairs.is_some() && setup.roughness.has_term();
         if has_external {
             blocks.push(Arc::new(Cartesian::weightless(system)));
@@ -62,7 +71,6 @@ impl Process {
         let mut map = FeatureMap::new(system, blocks);
         map.set_length_scales(lengths);
 
-        let (mut terms, mut priors) = (Vec::<Arc<dyn Term>>::new(), Vec::<Arc<dyn Prior>>::new());
         if let Some(pairs) = &pairs {
             let anchors = places.iter().map(|x| map.point(x)).collect::<Result<Vec<_>>>()?;
             match settings.prior {

@@ -18,10 +18,10 @@ impl Model {
         model.edit(|setup| setup.host_tail = HostTail::default()).map(|()| model)
     }
 
-    /// This model's kernel on other observations, without the prior's pair potentials, which the guide replaces.
+    /// This model's kernel on other observations, without the prior's pair potentials and pressure, which the guide replaces.
     pub(crate) fn of_remainders(&self, remainders: Vec<Observation>) -> Result<Self> {
         let mut setup = self.setup.clone();
-        setup.settings.kernel.prior = PairPrior::None;
+        (setup.settings.kernel.prior, setup.settings.kernel.pressure) = (PairPrior::None, 0.0);
         let offset = &mut setup.settings.solver.prior_offset;
         *offset = offset.map(|offset| OFFSET_SHARE * offset);
         let mut model = Self::empty(setup, self.hyperparameters.clone());

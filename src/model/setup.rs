@@ -1,9 +1,10 @@
 //! All that describes a model apart from its data and what training finds, and which of it goes together.
 
 use super::reduction::Reduction;
-use crate::error::{Result, check_vector, invalid};
+use crate::error::{Result, check_vector, invalid, wrong_state};
 use crate::features::pairs::element_pairs;
 use crate::geometry::cell::Cell;
+use crate::geometry::strain::Strain;
 use crate::geometry::symmetry::{Group, LARGEST_GROUP, Symmetry};
 use crate::geometry::system::System;
 use crate::kernel::external::Roughness;
@@ -71,7 +72,14 @@ impl Setup {
             if !self.system.has_atoms() {
                 return Err(invalid("cell", "a model of plain coordinates has no cell"));
             }
-            self.system.cell = Cell::new(&scaled(cell, self.settings.units.length), *periodic)?;
+            let (rows, kernel) = (scaled(cell, self.settings.units.length), &self.settings.kernel);
+            let (cell, atoms) = (Cell::new(&rows, *periodic)?, self.system.numbers.len());
+            let strain = kernel.freedom.map(|freedom| Strain::new(&rows, &cell, atoms, freedom, kernel.pressure));
+            self.system.cell = if strain.is_some() { cell.reduced() } else { cell };
+            self.system.set_strain(strain.transpose()?)?;
+        }
+        if self.host_tail.count > 0 {
+            self.require_fixed_cell("a tail of the host's")?;
         }
         if self.symmetries.len() > LARGEST_GROUP {
             return Err(invalid("n_operations", format!("must be at most {LARGEST_GROUP}")));
@@ -113,6 +121,9 @@ impl Setup {
     /// Checked whenever an option changes or an observation arrives.
     pub fn admit(&self, observation: &Observation) -> Result<()> {
         let (settings, profile) = (&self.settings, self.settings.kernel.profile);
+        if settings.kernel.freedom.is_some() && self.lattice.is_none() {
+            return Err(wrong_state("model: variable_cell is on, so set its cell first"));
+        }
         let has_gradient = observation.size() > usize::from(observation.energy.is_some());
         if has_gradient && profile == Profile::Matern12 {
             return Err(invalid("profile", "matern12 has no derivative, so it cannot take gradients"));
@@ -153,6 +164,13 @@ impl Setup {
     pub fn require_unreduced(&self, what: &str) -> Result<()> {
         if self.reduction.is_active() {
             return Err(invalid("model", format!("{what} is not available on a reduced model")));
+        }
+        self.require_fixed_cell(what)
+    }
+
+    pub fn require_fixed_cell(&self, what: &str) -> Result<()> {
+        if self.settings.kernel.freedom.is_some() {
+            return Err(invalid("model", format!("{what} needs a fixed cell, and variable_cell is on")));
         }
         Ok(())
     }

@@ -4,8 +4,10 @@ use super::table::{Choices, Options, Spec, choice, choices, flag, int, real};
 use super::value::Value;
 use crate::error::{Result, invalid};
 use crate::format::v1;
+use crate::geometry::elements::is_metal;
 use crate::geometry::metric::Metric;
 use crate::geometry::neighbours::DEFAULT_CUTOFF;
+use crate::geometry::strain::Freedom;
 use crate::geometry::system::System;
 use crate::kernel::bend_terms::BendVariances;
 use crate::kernel::profile::Profile;
@@ -52,6 +54,10 @@ const SCALED_LENGTH: f64 = 2.4;
 const SMOOTH_FRACTION: f64 = 0.4;
 /// In eV: the default `well_depth` beside angle terms, which bear a part of the stiffness.
 const WELL_DEPTH_WITH_ANGLES: f64 = 3.75;
+/// In eV. The prior's offset stiffens every direction alike, and a crystal's stiffness against strain grows with its
+/// atoms, so a small cell that may change gets only this much for each. A metal is the softer.
+const OFFSET_PER_ATOM: f64 = 10.0;
+const OFFSET_PER_METAL: f64 = 2.5;
 /// How far the default `cg_tolerance` gives way to rounding.
 const ROUNDED_RESIDUAL: f64 = 1e-4;
 
@@ -102,11 +108,22 @@ const IS_BY_EIGENVALUES: Choices<bool> = choices!["lanczos" => false, "scaled_ei
 const IS_PIVOTED_ONLY: Choices<bool> = choices!["auto" => false, "pivoted_cholesky" => true];
 const VARIANCES: Choices<Variance> =
     choices!["exact" => Variance::Exact, "estimate" => Variance::Estimate, "bound" => Variance::Bound];
+const STRAINS: [&str; 6] = ["strain_xx", "strain_yy", "strain_zz", "strain_yz", "strain_xz", "strain_xy"];
 
 /// Where a default depends on the system or on another option, `ModelOptions::settings` overrides the one here.
 const SPECS: &[Spec] = &[
     choice("length_unit", LENGTH_UNITS.names),
     choice("energy_unit", ENERGY_UNITS.names),
+    flag("variable_cell", false),
+    real("pressure", 0.0, -1e3, 1e3, Dimension::Stress),
+    flag("constant_volume", false),
+    flag("constant_shape", false),
+    flag(STRAINS[0], true),
+    flag(STRAINS[1], true),
+    flag(STRAINS[2], true),
+    flag(STRAINS[3], true),
+    flag(STRAINS[4], true),
+    flag(STRAINS[5], true),
     choice("kernel", PRESETS.names),
     choice("features", FEATURES.names),
     choice("profile", PROFILES.names),
@@ -168,6 +185,10 @@ pub struct KernelSettings {
     pub bends: Option<BendSettings>,
     /// In eV.
     pub well_depth: f64,
+    /// Present if the cell may change.
+    pub freedom: Option<Freedom>,
+    /// In eV/Å³.
+    pub pressure: f64,
     pub anisotropic: bool,
     /// Of the polynomial tail, and whether the host asked for one.
     pub tail_degree: Option<usize>,
@@ -288,7 +309,11 @@ impl ModelOptions {
     pub fn settings(&self, system: &System, grid: &GivenGrid) -> Result<ModelSettings> {
         let (options, units) = (&self.0, self.units());
         let kernel = kernel_settings(options, units, system)?;
-        let solver = solver_config(options, units, &kernel, grid);
+        let mut solver = solver_config(options, units, &kernel, grid);
+        if kernel.freedom.is_some() && !options.is_given("prior_offset") {
+            let of_atom = |&number: &i32| if is_metal(number) { OFFSET_PER_METAL } else { OFFSET_PER_ATOM };
+            solver.prior_offset = solver.prior_offset.map(|most| most.min(system.numbers.iter().map(of_atom).sum()));
+        }
         let has_counts = solver.counts.is_some();
         if (kernel.profile.is_spline() || has_counts) && (system.has_atoms() || (has_counts && units.energy != 1.0)) {
             let cause = "splines and counts are for plain coordinates, and counts have no energy unit";
@@ -335,6 +360,21 @@ fn kernel_settings(options: &Options, units: Units, system: &System) -> Result<K
         return Err(invalid("value", "the pair prior and pair terms need distance features"));
     }
 
+    let freedom = options.flag("variable_cell").then(|| Freedom {
+        mask: STRAINS.map(|name| options.flag(name)),
+        keeps_volume: options.flag("constant_volume"),
+        keeps_shape: options.flag("constant_shape"),
+    });
+    if freedom.is_some() && (!has_distances || options.choice("solver", SOLVERS) == Some(SolverKind::Rff)) {
+        return Err(invalid("value", "variable_cell needs atoms, distance features, and another solver than rff"));
+    }
+    let is_restricted = options.flag("constant_volume")
+        || options.flag("constant_shape")
+        || !STRAINS.iter().all(|name| options.flag(name));
+    if freedom.is_none() && (is_restricted || options.real("pressure", units) != 0.0) {
+        return Err(invalid("value", "a pressure or a limit on the strain needs variable_cell; set that first"));
+    }
+
     let (length_scale_unit, mut default_length_scale) = match features {
         FeatureKind::Cartesian if system.has_atoms() => (units.length, CARTESIAN_LENGTH),
         FeatureKind::Cartesian => (units.length, units.length),
@@ -358,6 +398,8 @@ fn kernel_settings(options: &Options, units: Units, system: &System) -> Result<K
     let bends = (takes_bends && options.flag("angle_terms")).then(|| bend_settings(options, units));
     let usual_depth = if bends.is_some() { WELL_DEPTH_WITH_ANGLES } else { options.real("well_depth", units) };
     Ok(KernelSettings {
+        freedom,
+        pressure: options.real("pressure", units),
         features,
         profile,
         prior,

@@ -32,10 +32,13 @@ pub const OF_RESULTS: &[&str] =
     &["step", "temperature", "standard_state", "multiplicity", "symmetry_number", "quasi_rrho"];
 /// Every search heeds these, and one that walks on its own surrogate the next too. A task lists its others.
 pub const COMMON: &[&str] = &["norm", "max_calls", "max_failures", "probe_step"];
-pub const OF_WALKS: &[&str] = &["tolerance", "max_step", "same_distance", "train_every", "check_consistency"];
+pub const OF_WALKS: &[&str] =
+    &["tolerance", "stress_tolerance", "max_step", "same_distance", "train_every", "check_consistency"];
 
 pub const SPECS: &[Spec] = &[
     real("tolerance", 0.01, 0.0, 1e50, Dimension::Force),
+    real("stress_tolerance", 0.0, 0.0, 1e50, Dimension::Stress),
+    real("symmetry_tolerance", 0.0, 0.0, 0.1, Dimension::Length),
     choice("norm", NORMS.names),
     int("max_calls", 1000, 0, i64::MAX),
     int("max_failures", 30, 0, i64::MAX),
@@ -73,6 +76,8 @@ pub const SPECS: &[Spec] = &[
 #[derive(Clone, Debug)]
 pub struct SearchSettings {
     pub tolerance: f64,
+    pub stress_tolerance: Option<f64>,
+    pub symmetry_tolerance: Option<f64>,
     pub norm: Norm,
     pub max_calls: usize,
     pub max_failures: usize,
@@ -113,6 +118,8 @@ impl SearchSettings {
         let real = |name| options.real(name, units);
         Self {
             tolerance: real("tolerance"),
+            stress_tolerance: Some(real("stress_tolerance")).filter(|&given| given > 0.0),
+            symmetry_tolerance: Some(real("symmetry_tolerance")).filter(|&given| given > 0.0),
             norm: options.choice("norm", NORMS),
             max_calls: options.count("max_calls"),
             max_failures: options.count("max_failures"),

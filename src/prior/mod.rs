@@ -4,3 +4,4 @@ pub mod bend_springs;
 pub mod level;
 pub mod pair_wells;
 pub mod part;
+pub mod pressure;

@@ -4,6 +4,7 @@ use super::rules::RULES;
 use super::state::State;
 use super::tasks::task::Stop;
 use crate::geometry::cell::{Vec3, position};
+use crate::geometry::strain::{REASONABLE, Tensor};
 use crate::numerics::vector::{difference, norm};
 
 /// A net force lasts if it stays within this fraction of itself over this many calls.
@@ -23,13 +24,20 @@ impl State {
         }
         let net = |&index: &usize| (0..atoms).map(|atom| position(&context.gradient(index), atom)).sum::<Vec3>();
         let last = net(&recent[STEADY_CALLS - 1]);
-        let shared: Vec<f64> = (0..3 * atoms).map(|i| last[i % 3] / atoms as f64).collect();
+        let shared: Vec<f64> =
+            (0..system.dimension()).map(|i| last[i % 3] / atoms as f64 * f64::from(i < 3 * atoms)).collect();
         let rest = difference(&context.gradient(recent[STEADY_CALLS - 1]), &shared);
         let is_steady = recent.iter().all(|index| (net(index) - last).norm() < STEADY * last.norm());
         let has_drifted = norm(&difference(context.x(recent[0]), context.x(recent[STEADY_CALLS - 1])))
             > self.settings.max_step * (atoms as f64).sqrt();
         let is_the_obstacle = context.size(&shared) > self.settings.tolerance.max(context.size(&rest));
         (is_steady && has_drifted && is_the_obstacle).then(|| last.norm())
+    }
+
+    /// The deformation of a cell that the search has followed out of all reason.
+    pub fn runaway_stretch(&self) -> Option<Tensor> {
+        let stretch = self.surrogate.all.system().strain.as_ref()?.stretch(self.context().x(self.task.current()?));
+        (!REASONABLE.contain(&stretch)).then_some(stretch)
     }
 
     /// Empty while the search runs, and mostly once it has converged. Figures are in the host's units.
@@ -50,6 +58,11 @@ impl State {
             Some(Stop::EnergyCeiling) => {
                 "the energy rose past max_energy with no saddle on the way; try another direction, or raise it".into()
             }
+            Some(Stop::CellUnstable) => format!(
+                "the cell keeps collapsing or expanding, and has {:.2} times the volume of the model's; check the sign \
+                 and unit of the pressure and the stress, or if such a change is meant, start again from the last cell",
+                self.runaway_stretch().map_or(1.0, |stretch| stretch.determinant())
+            ),
             Some(Stop::Stalled) => self.cause_of_stall(),
             Some(Stop::NoSaddle) => self.task.why_no_saddle(self.context()),
         }
@@ -65,7 +78,7 @@ impl State {
             );
         }
         let recent = self.history.iter().rev().take(STALLED_CALLS);
-        let mut forces: Vec<f64> = recent.map(|&index| context.size(&context.gradient(index)) / unit).collect();
+        let mut forces: Vec<f64> = recent.map(|&index| context.force(index) / unit).collect();
         forces.sort_by(f64::total_cmp);
         let floor = forces.get(forces.len() / 2).copied().unwrap_or(0.0);
         let (noise, tolerance) = (self.force_noise() / unit, SAFE_FACTOR * floor);

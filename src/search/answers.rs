@@ -1,6 +1,6 @@
 //! Takes the host's answers: tests them against each other, and backs off from those that fail or are wrong.
 
-use super::flaws::consistency::{self, Consistency, Evidence};
+use super::flaws::consistency::{self, Consistency, Evidence, Moved};
 use super::flaws::force_noise::{force_noise, is_repeat, repeat_of};
 use super::rules::RULES;
 use super::state::{Request, State};
@@ -63,10 +63,21 @@ impl State {
             Consistency::Unknown if history.len() >= CALLS_BEFORE_CHECK && !self.task.is_measuring() => {
                 argmax(history.iter().map(|&index| norm(&context.gradient(index)))).map(|i| history[i])
             }
+            // A stress in too large a unit passes any tolerance, and so never moves the cell.
+            Consistency::Unknown if context.system().strain.is_some() && self.task.beads().is_empty() => {
+                history.last().copied().filter(|&newest| context.is_stationary(newest))
+            }
             _ => None,
         }?;
         let length = CHECKING_STEP * self.settings.probe_step;
-        let x = consistency::deciding_point(self.surrogate.space(), &context.observations[index], length);
+        // The stress is tested first, and the forces once a step of the cell has found nothing wrong.
+        let last = self.requests.iter().rev().find_map(|request| request.checks.zip(request.answer));
+        let is_stress_cleared = last.is_some_and(|(from, to)| {
+            let (space, from, to) = (self.surrogate.space(), &context.observations[from], &context.observations[to]);
+            Moved::by(space, from, to) == Moved::Atoms || Evidence::of(space, from, to).is_none_or(Evidence::is_sound)
+        });
+        let moved = if is_stress_cleared { Moved::Atoms } else { Moved::Cell };
+        let x = consistency::deciding_point(self.surrogate.space(), &context.observations[index], length, moved);
         Some(Request { x, answer: None, failures: 0, checks: Some(index) })
     }
 
@@ -130,21 +141,33 @@ impl State {
         if let Some(index) = self.requests[request].checks {
             let step = Evidence::of(self.surrogate.space(), &observations[index], new);
             let Some(step) = step.filter(|step| self.is_checking() && !step.is_sound()) else {
-                return Ok(Consistency::Verified);
+                let has_tested_cell = Moved::by(self.surrogate.space(), &observations[index], new) == Moved::Cell;
+                let of_atoms = self.surrogate.all.system().atoms_part(&new.gradient);
+                let are_forces_next = has_tested_cell && norm(of_atoms) > self.settings.tolerance;
+                return Ok(if are_forces_next { Consistency::Suspect(index) } else { Consistency::Verified });
             };
             let earlier = self.history.iter().rev().filter_map(|&index| self.evidence(index, &observations[index]));
-            let earlier: Vec<Evidence> = earlier.map(|(_, evidence)| evidence).collect();
+            let is_comparable = |other: &Evidence| other.moved == step.moved || other.is_like(step);
+            let earlier: Vec<Evidence> = earlier.map(|(_, evidence)| evidence).filter(is_comparable).collect();
             consistency::decide(step, &earlier)?;
             let is_borne_out = earlier.first().is_none_or(|other| step.is_like(*other));
             let checks = self.requests.iter().filter(|request| request.checks.is_some()).count();
-            return Ok(if checks < MOST_CHECKS && (is_borne_out || step.names_a_mistake()) {
+            // The stress has a step of its own.
+            let most = MOST_CHECKS + usize::from(self.surrogate.all.system().strain.is_some());
+            return Ok(if checks < most && (is_borne_out || step.names_a_mistake()) {
                 Consistency::Suspect(observations.len())
             } else {
                 Consistency::Verified
             });
         }
         Ok(match (self.consistency, self.evidence(observations.len(), new)) {
-            (Consistency::Unknown, Some((_, step))) if step.is_sound() => Consistency::Verified,
+            (Consistency::Unknown, Some((_, step))) if step.is_sound() => {
+                if step.tests_each_part {
+                    Consistency::Verified
+                } else {
+                    Consistency::Unknown
+                }
+            }
             (Consistency::Unknown, Some((index, _))) => {
                 let is_steeper = norm(&new.gradient) > norm(&observations[index].gradient);
                 Consistency::Suspect(if is_steeper { observations.len() } else { index })

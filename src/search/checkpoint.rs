@@ -28,7 +28,7 @@ use std::path::Path;
 const LARGEST_ROUGHNESS: f64 = 1e100;
 const SHORTEST_EGG_BOX: f64 = 1e-6;
 
-const STOPS: [(Stop, v3::Stop); 9] = [
+const STOPS: [(Stop, v3::Stop); 10] = [
     (Stop::Converged, v3::Stop::Converged),
     (Stop::MaxCalls, v3::Stop::MaxCalls),
     (Stop::Stalled, v3::Stop::Stalled),
@@ -38,6 +38,7 @@ const STOPS: [(Stop, v3::Stop); 9] = [
     (Stop::WrongOrder, v3::Stop::WrongOrder),
     (Stop::NoRate, v3::Stop::NoRate),
     (Stop::OtherEnds, v3::Stop::OtherEnds),
+    (Stop::CellUnstable, v3::Stop::CellUnstable),
 ];
 
 impl Search {
@@ -115,7 +116,7 @@ fn record_guide(guide: &Guide) -> Result<v3::Guide<'_>> {
 fn restore_guide(record: v3::Guide, truth: &Surrogate) -> Result<Guide> {
     let (mut surrogate, saved) = (Surrogate::new(Model::restore(record.model)?), Saved { model: &truth.all });
     let (own, true_system) = (surrogate.all.system(), truth.all.system());
-    let is_alike = own.numbers == true_system.numbers && own.fixed() == true_system.fixed();
+    let is_alike = own.numbers == true_system.numbers && own.slots == true_system.slots;
     let is_whole = surrogate.observations().iter().all(Observation::is_complete);
     require(is_alike && is_whole && record.doubt.is_finite(), "the guide")?;
     restore_working_set(&mut surrogate, record.working_set)?;
@@ -153,11 +154,12 @@ fn restore_flaws(surrogate: &mut Surrogate, saved: v3::Flaws) -> Result<()> {
 
 fn restore(record: v3::Search) -> Result<State> {
     let (asked, constraints, masses) = (&record.asked, &record.constraints, &record.masses);
-    require(constraints.len() <= MOST_CONSTRAINTS, "the list of constraints")?;
     let is_waiting = |&index: &usize| record.requests.get(index).is_some_and(|request| request.answer.is_none());
     let is_repeated = |k: usize| asked[k].is_some() && asked[..k].contains(&asked[k]);
     require(asked.iter().flatten().all(is_waiting) && !(0..asked.len()).any(is_repeated), "the last ask")?;
     let mut surrogate = Surrogate::new(Model::restore_whole(record.model)?);
+    let most = if surrogate.all.system().strain.is_some() { 0 } else { MOST_CONSTRAINTS };
+    require(constraints.len() <= most, "the list of constraints")?;
     let of_elements = default_masses(surrogate.all.system());
     let masses = if masses.is_empty() {
         of_elements
@@ -168,7 +170,7 @@ fn restore(record: v3::Search) -> Result<State> {
     restore_working_set(&mut surrogate, record.working_set)?;
     let saved = Saved { model: &surrogate.all };
     let (task, frame) = (list::restore(record.task, saved)?, saved.geometry(record.frame)?);
-    let state = State {
+    let mut state = State {
         guide: record.guide.map(|guide| restore_guide(guide, &surrogate)).transpose()?,
         constraints: record.constraints.into_iter().map(|one| restore_constraint(one, saved)).collect::<Result<_>>()?,
         masses,
@@ -186,6 +188,7 @@ fn restore(record: v3::Search) -> Result<State> {
         watch: Watch::restore(record.watch, saved)?,
         ..State::new(surrogate, Options::restore(SPECS, record.options)?, task, frame)
     };
+    state.symmetry = state.symmetry_within(state.settings.symmetry_tolerance)?;
     state.task.check_space(state.context()).map(|()| state)
 }
 

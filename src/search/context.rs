@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::features::hessian::Hessian;
+use crate::geometry::cell::position;
 use crate::geometry::space::Space;
 use crate::geometry::system::System;
 use crate::kernel::external::Roughness;
@@ -92,7 +93,7 @@ impl<'a> Context<'a> {
     pub fn established(&self, index: usize) -> Option<&'a StationaryPoint> {
         let point = self.all.stationary_points().iter().find(|point| point.observation == index)?;
         let are_allowed = point.probes.iter().all(|&probe| self.space.allows(self.x(probe)));
-        (point.constraints == self.space.constraints.len() && are_allowed).then_some(point)
+        (point.constraints == self.space.constraint_count() && are_allowed).then_some(point)
     }
 
     /// Predicted, for an observation that is set aside.
@@ -138,7 +139,7 @@ impl<'a> Context<'a> {
     /// Without the part that the constraints bear.
     pub fn gradient(&self, index: usize) -> Cow<'a, [f64]> {
         let mut gradient = Cow::from(&self.observations[index].gradient);
-        if !self.space.constraints.is_empty() {
+        if self.space.constraint_count() > 0 {
             project_out(gradient.to_mut(), &self.space.normals(self.x(index)));
         }
         gradient
@@ -207,13 +208,35 @@ impl<'a> Context<'a> {
         nearest(self.observations, self.set_aside, x)
     }
 
-    /// The convergence norm.
+    /// The convergence norm of a gradient. Where the cell may change, it is right for the reference cell.
     pub fn size(&self, gradient: &[f64]) -> f64 {
-        self.settings.norm.of(self.system(), gradient)
+        self.size_at(&vec![0.0; self.system().strain_count()], gradient)
+    }
+
+    /// A stress counts as the force that is as far from its tolerance.
+    fn size_at(&self, x: &[f64], gradient: &[f64]) -> f64 {
+        let (system, settings) = (self.system(), self.settings);
+        let Some(strain) = &system.strain else { return settings.norm.of(system, gradient) };
+        let (at, by_places, atoms) = (strain.at(x), system.padded(gradient), system.numbers.len());
+        let mut forces =
+            Vec::from_iter((0..atoms).flat_map(|atom| <[f64; 3]>::from(at.inverse * position(&by_places, atom))));
+        forces.resize(by_places.len(), 0.0);
+        let stress = strain.stress(&at, gradient);
+        let as_force = match settings.stress_tolerance {
+            Some(tolerance) => stress.amax() * settings.tolerance.max(f64::MIN_POSITIVE) / tolerance,
+            // As ASE's cell filters count it, with 1 Å for the length that they leave out.
+            None => stress.row_iter().map(|row| row.norm()).fold(0.0, f64::max) * at.volume / atoms as f64,
+        };
+        settings.norm.of_atoms(system, system.atoms_part(&system.free_part(&forces))).max(as_force)
+    }
+
+    /// The convergence norm at an observation.
+    pub fn force(&self, index: usize) -> f64 {
+        self.size_at(self.x(index), &self.gradient(index))
     }
 
     pub fn is_stationary(&self, index: usize) -> bool {
-        self.size(&self.gradient(index)) <= self.settings.tolerance && !self.set_aside.contains(&index)
+        self.force(index) <= self.settings.tolerance && !self.set_aside.contains(&index)
     }
 
     /// The standard deviation of the energy at each geometry, in eV.

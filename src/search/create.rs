@@ -26,6 +26,8 @@ use std::f64::consts::PI;
 
 /// A band converges less tightly than a saddle by custom. In eV/Å.
 const BAND_TOLERANCE: f64 = 0.05;
+/// In Å. A band between two phases keeps what symmetry they share, so that every supercell gives the same path.
+const SYMMETRY_OF_ENDS: f64 = 0.005;
 const BAYESIAN_CALLS: i64 = 200;
 const EXPLORATION_CALLS: i64 = 100_000;
 /// Vibrations may make these besides one for each coordinate.
@@ -53,7 +55,11 @@ impl Search {
         model.require_searchable()?;
         let floor = model.place(minimum)?;
         let direction = internal_direction(model, "displacement", &floor, displacement)?;
-        let start = model.system().moved(&floor, model.units().length, &model.system().free_part(displacement));
+        let start = Space::unconstrained(model.system(), false).moved(
+            &floor,
+            model.units().length,
+            &model.own_direction(displacement),
+        );
         check_separation(model.system(), &start)?;
         Self::start(model, Saddle::new(start, direction, Some(floor.clone())), minimum, floor)
     }
@@ -65,6 +71,10 @@ impl Search {
         let first = placed[0].clone();
         let mut search = Self::start(model, Band::new(system, placed)?, &images[..size], first)?;
         search.set("tolerance", BAND_TOLERANCE / model.units().force())?;
+        if system.strain.is_some() && images.len() == 2 * size {
+            // A cell too large to be searched for its symmetry goes without.
+            _ = search.set("symmetry_tolerance", SYMMETRY_OF_ENDS / model.units().length);
+        }
         Ok(search)
     }
 
@@ -90,7 +100,7 @@ impl Search {
 
     /// The reaction path from a saddle to both its minima. Its last image lies along `direction`, if one is given.
     pub fn path(model: &Model, saddle: &[f64], direction: Option<&[f64]>) -> Result<Self> {
-        model.require_searchable()?;
+        model.require_searchable().and(model.require_fixed_cell("a reaction path"))?;
         let start = model.place(saddle)?;
         let direction = direction.map(|given| internal_direction(model, "direction", &start, given)).transpose()?;
         Self::start(model, Path::new(start.clone(), direction.unwrap_or_default()), saddle, start)
@@ -98,7 +108,7 @@ impl Search {
 
     /// The normal modes at a stationary point, of `atoms` or else of all that are free.
     pub fn vibrations(model: &Model, x: &[f64], atoms: Option<&[usize]>) -> Result<Self> {
-        model.require_searchable()?;
+        model.require_searchable().and(model.require_fixed_cell("finding vibrations"))?;
         let (centre, mut atoms) = (model.place(x)?, mobile_atoms(model, atoms)?);
         if atoms.len() == (0..model.system().numbers.len()).filter(|&atom| model.system().is_mobile(atom)).count() {
             atoms.clear();
@@ -116,7 +126,7 @@ impl Search {
     /// A relaxed scan of several coordinates, each given by its atoms and its values. They move together through lists of
     /// one length, or over the grid of all combinations, along which the last moves fastest, to and fro.
     pub fn scan_several(model: &Model, x: &[f64], coordinates: &[(&[usize], &[f64])], is_grid: bool) -> Result<Self> {
-        model.require_searchable()?;
+        model.require_searchable().and(model.require_fixed_cell("a scan"))?;
         if !(1..=MOST_COORDINATES).contains(&coordinates.len()) {
             return Err(invalid("coordinates", format!("must be from 1 to {MOST_COORDINATES} in number")));
         }
@@ -154,7 +164,7 @@ impl Search {
 
     /// The saddle that a push from a minimum leads to, with both its minima and perhaps its prefactors.
     pub fn process(model: &Model, minimum: &[f64], displacement: &[f64]) -> Result<Self> {
-        model.require_searchable()?;
+        model.require_searchable().and(model.require_fixed_cell("a process search"))?;
         let start = model.place(minimum)?;
         internal_direction(model, "displacement", &start, displacement)?;
         let push = scaled(&model.system().free_part(displacement), model.units().length);
@@ -164,7 +174,7 @@ impl Search {
 
     /// The distinct processes that random pushes lead to, around `atoms` or else the least coordinated.
     pub fn exploration(model: &Model, minimum: &[f64], atoms: Option<&[usize]>) -> Result<Self> {
-        model.require_searchable()?;
+        model.require_searchable().and(model.require_fixed_cell("an exploration"))?;
         let start = model.place(minimum)?;
         let mut search = Self::start(
             model,
@@ -180,7 +190,7 @@ impl Search {
     pub(super) fn start(model: &Model, task: impl Task + 'static, given: &[f64], placed: Vec<f64>) -> Result<Self> {
         check_separation(model.system(), &placed)?;
         task.check_model(model)?;
-        let frame = difference(&scaled(given, model.units().length), &placed);
+        let frame = difference(&model.with_strain(scaled(given, model.units().length))?, &placed);
         let mut all = model.clone();
         all.set_log(Log::default());
         all.set_stepwise(true);
@@ -203,7 +213,7 @@ pub(super) fn placed_images(model: &Model, images: &[f64], fewest: usize) -> Res
     check_vector("images", images, images.len())?;
     let mut placed = vec![model.place(&images[..size])?];
     for image in images.chunks(size).skip(1) {
-        let mut image = scaled(image, model.units().length);
+        let mut image = model.with_strain(scaled(image, model.units().length))?;
         model.system().unwrap(&mut image, &placed[placed.len() - 1]);
         placed.push(image);
     }
@@ -223,7 +233,7 @@ fn mobile_atoms(model: &Model, atoms: Option<&[usize]>) -> Result<Vec<usize>> {
 
 /// The unit vector over free coordinates that remains of `given` without its rigid motion.
 fn internal_direction(model: &Model, name: &str, x: &[f64], given: &[f64]) -> Result<Vec<f64>> {
-    let mut direction = model.system().free_part(&model.without_fixed(name, given)?);
+    let mut direction = model.own_direction(&model.without_fixed(name, given)?);
     if normalise(&mut direction) == 0.0 {
         return Err(invalid(name, "is zero on every free coordinate"));
     }

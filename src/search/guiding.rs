@@ -59,6 +59,7 @@ impl State {
         let mut low_fidelity = guide.low_fidelity.clone();
         let mut trial = State::new(low_fidelity.surrogate.clone(), self.options.clone(), task, self.frame.clone());
         (trial.constraints, trial.masses) = (self.constraints.clone(), self.masses.clone());
+        trial.symmetry = self.symmetry.clone();
         trial.settings.max_calls = RULES.pre_optimising_calls * if trial.task.beads().is_empty() { 1 } else { 2 };
         trial.settings.tolerance = tolerance;
         trial.settings.max_attempts = trial.settings.max_attempts.min(RULES.pre_optimising_attempts);
@@ -88,7 +89,7 @@ impl State {
 
     /// Goes back to the host's own start if the guide's has led nowhere. Returns whether it did.
     pub fn leave_warm_start(&mut self) -> bool {
-        let is_far = |index: usize| self.context().size(&self.context().gradient(index)) > RULES.noise_floor;
+        let is_far = |index: usize| self.context().force(index) > RULES.noise_floor;
         let is_disbelieved = self.guide.as_ref().is_some_and(|guide| !guide.is_believed());
         let failure = match self.stop {
             Some(Stop::Stalled) if self.task.current().is_none_or(is_far) => Failure::DeadEnd,

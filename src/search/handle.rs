@@ -6,7 +6,6 @@ use crate::error::{Error, Result, check_finite, invalid, wrong_state};
 use crate::log::Log;
 use crate::model::handle::Model;
 use crate::numerics::vector::{scaled, sum};
-use crate::solver::observation::Observation;
 
 /// A search for a minimum, a saddle or a minimum energy path. It owns a copy of the model it starts from.
 ///
@@ -84,18 +83,14 @@ impl Search {
         let request = self.waiting(index)?;
         check_finite("energy", &[energy])?;
         let gradient = &self.state.surrogate.all.without_fixed("gradient", gradient)?;
-        let (system, units) = (self.state.surrogate.all.system(), self.state.surrogate.all.units());
-        let observation = Observation {
-            x: self.state.requests[request].x.clone(),
-            energy: Some(energy * units.energy),
-            gradient: scaled(&system.free_part(gradient), units.force()),
-            known: None,
-        };
+        let (model, x) = (&self.state.surrogate.all, &self.state.requests[request].x);
+        model.check_stress(gradient)?;
+        let (observation, units) = (model.answer_at(x, energy, gradient), model.units());
         let before = self.state.surrogate.set_aside.clone();
         self.state.accept(request, observation)?;
         self.state.asked[index] = None;
         let context = self.state.context();
-        let force = context.size(&context.gradient(context.observations.len() - 1)) / units.force();
+        let force = context.force(context.observations.len() - 1) / units.force();
         self.report(|| format!("energy {energy:.6}  force {force:.6}"))?;
         self.report_set_aside(&before)
     }
@@ -195,7 +190,6 @@ impl Search {
     }
 
     pub(super) fn to_host(&self, x: &[f64]) -> Vec<f64> {
-        let length = self.state.surrogate.all.units().length;
-        sum(x, 1.0, &self.state.frame).into_iter().map(|value| value / length).collect()
+        self.state.surrogate.all.host_geometry(&sum(x, 1.0, &self.state.frame))
     }
 }

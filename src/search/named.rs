@@ -5,6 +5,7 @@ use super::progress::Watch;
 use super::tasks::list::KINDS;
 use super::tasks::task::{Answer, Stop};
 use crate::error::{Error, Result, invalid, unknown_name, wrong_state};
+use crate::geometry::strain::{Strain, Tensor};
 use crate::numerics::vector::scaled;
 use crate::options::search::{COMMON, OF_RESULTS, OF_WALKS};
 use crate::options::value::Value;
@@ -12,7 +13,7 @@ use crate::solver::observation::Observation;
 use crate::units::Dimension;
 
 /// Those of every kind of search.
-const RESULTS: [&str; 12] = [
+const RESULTS: [&str; 13] = [
     "task",
     "advice",
     "set_aside",
@@ -22,6 +23,7 @@ const RESULTS: [&str; 12] = [
     "stop",
     "energy",
     "force",
+    "stress",
     "attempts",
     "guide_calls",
     "guide_trusted",
@@ -59,7 +61,14 @@ impl Search {
             state.task.check_option(name)?;
         }
         if options != state.options {
-            state.settings = state.surrogate.settings_for(&options);
+            let settings = state.surrogate.settings_for(&options);
+            if settings.stress_tolerance.is_some() && state.surrogate.all.system().strain.is_none() {
+                return Err(invalid("name", "stress_tolerance has no effect unless the model has variable_cell"));
+            }
+            if settings.symmetry_tolerance != state.settings.symmetry_tolerance {
+                state.keep_symmetry(settings.symmetry_tolerance)?;
+            }
+            state.settings = settings;
             state.options = options;
             if OF_RESULTS.contains(&name) {
                 return Ok(());
@@ -111,12 +120,17 @@ impl Search {
             "masses" => Answer::Reals(state.masses.clone(), Dimension::None),
             "attempts" => Answer::Count(1),
             "energy" => Answer::Real(self.result()?.energy.unwrap_or(f64::NAN), Dimension::Energy),
-            "force" => Answer::Real(context.size(&context.gradient(self.result_index()?)), Dimension::Force),
+            "force" => Answer::Real(context.force(self.result_index()?), Dimension::Force),
             "x" => Answer::Geometries(vec![match (self.result(), state.requests.first()) {
                 (Err(_), Some(request)) => request.x.clone(),
                 (result, _) => result?.x.clone(),
             }]),
-            "gradient" => Answer::Vectors(vec![self.result()?.gradient.clone()], Dimension::Force),
+            "gradient" => Answer::Gradients(vec![(self.result()?.x.clone(), self.result()?.gradient.clone())]),
+            "stress" if context.system().strain.is_some() => {
+                let index = self.result_index()?;
+                let of = |strain: &Strain| strain.stress(&strain.at(context.x(index)), &context.gradient(index)).amax();
+                Answer::Real(context.system().strain.as_ref().map_or(0.0, of), Dimension::Stress)
+            }
             "asked_images" if state.task.kind().name == "band" => {
                 let images = state.asked.iter().flatten().filter_map(|&request| state.task.bead_of(context, request));
                 Answer::Reals(images.map(|image| image as f64).collect(), Dimension::None)
@@ -124,9 +138,7 @@ impl Search {
             "history_energies" => {
                 Answer::Reals(history.filter_map(|&i| context.observations[i].energy).collect(), Dimension::Energy)
             }
-            "history_forces" => {
-                Answer::Reals(history.map(|&i| context.size(&context.gradient(i))).collect(), Dimension::Force)
-            }
+            "history_forces" => Answer::Reals(history.map(|&i| context.force(i)).collect(), Dimension::Force),
             _ => return Ok(None),
         }))
     }
@@ -171,8 +183,12 @@ impl Search {
         match self.answer(name)? {
             Some(Answer::Reals(values, dimension)) => Ok(converted(&values, dimension)),
             Some(Answer::Vectors(vectors, dimension)) => {
-                Ok(vectors.iter().flat_map(|vector| model.system().padded(&converted(vector, dimension))).collect())
+                Ok(vectors.iter().flat_map(|vector| model.host_direction(&converted(vector, dimension))).collect())
             }
+            Some(Answer::Gradients(gradients)) => Ok(gradients
+                .iter()
+                .flat_map(|(x, gradient)| model.host_gradient(x, Tensor::identity(), gradient))
+                .collect()),
             Some(Answer::Geometries(geometries)) => Ok(geometries.iter().flat_map(|x| self.to_host(x)).collect()),
             _ if all_arrays().contains(&name) => Err(self.lacks(name)),
             _ => Err(unknown_name(name, all_arrays())),

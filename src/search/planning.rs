@@ -25,6 +25,10 @@ impl State {
         for _ in 0..MOST_FREE_PLANS {
             self.prepare()?;
             self.leave_warm_start();
+            self.release_symmetry()?;
+            if self.stop.is_none() && self.runaway_stretch().is_some() {
+                self.stop = Some(Stop::CellUnstable);
+            }
             if self.stop.is_some() {
                 return Ok(());
             }

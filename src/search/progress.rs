@@ -17,7 +17,7 @@ pub struct Progress {
 
 impl Progress {
     pub fn of_force(context: Context, at: usize) -> Self {
-        Self { at, value: context.size(&context.gradient(at)), parts: 0 }
+        Self { at, value: context.force(at), parts: 0 }
     }
 
     pub fn after(self, parts: usize) -> Self {
@@ -44,9 +44,7 @@ impl Watch {
         }
         let reach = RULES.new_ground * context.settings.max_step;
         let is_far = |&other: &usize| context.space.largest_atom(&context.step(other, at)) > reach;
-        if self.visited.is_empty()
-            || (context.size(&context.gradient(at)) > noise && self.visited.iter().rev().all(is_far))
-        {
+        if self.visited.is_empty() || (context.force(at) > noise && self.visited.iter().rev().all(is_far)) {
             self.visited.push(at);
         } else if value >= RULES.smaller_force * self.best {
             self.idle_calls += 1;

@@ -53,7 +53,7 @@ pub struct Proxy {
 impl Proxy {
     /// Starts from a copy of `model`.
     pub fn new(model: &Model) -> Result<Self> {
-        model.require_searchable()?;
+        model.require_searchable().and(model.require_fixed_cell("a proxy"))?;
         let mut all = model.clone();
         all.set_log(Log::default());
         all.change_options(|options| options.suggest_most_points(WORKING_SET))?;

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, check_vector};
 use crate::format::envelope::require;
+use crate::geometry::strain::POSSIBLE;
 use crate::model::handle::Model;
 
 /// No count in a real search comes near this, and sums of such counts cannot overflow.
@@ -14,7 +15,9 @@ pub struct Saved<'a> {
 
 impl Saved<'_> {
     pub fn geometry(self, x: Vec<f64>) -> Result<Vec<f64>> {
-        check_vector("a geometry", &x, self.model.dimension()).map(|()| x)
+        let system = self.model.system();
+        check_vector("a geometry", &x, system.dimension())?;
+        require(system.strain.as_ref().is_none_or(|strain| POSSIBLE.contain(&strain.stretch(&x))), "a cell").map(|()| x)
     }
 
     pub fn geometries(self, geometries: Vec<Vec<f64>>) -> Result<Vec<Vec<f64>>> {

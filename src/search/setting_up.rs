@@ -6,11 +6,13 @@ use super::guide::low_fidelity::{LowFidelity, Potential};
 use super::handle::{Evaluation, Search};
 use super::named::all_arrays;
 use super::state::State;
+use super::tasks::task::Stop;
 use crate::error::{Result, check_vector, invalid, unknown_name, wrong_state};
 use crate::geometry::cell::Vec3;
 use crate::geometry::constraint::{Constraint, checked_atoms};
 use crate::geometry::elements::check_masses;
 use crate::geometry::space::Space;
+use crate::geometry::space_group::KeptSymmetry;
 use crate::numerics::vector::{norm, project_out};
 use std::sync::Arc;
 
@@ -24,10 +26,49 @@ impl State {
         self.surrogate.all.first_anchor().ok_or_else(|| wrong_state("search: has no starting geometry"))
     }
 
+    fn has_begun(&self) -> bool {
+        !self.requests.is_empty() || self.calls() > 0 || self.stop.is_some()
+    }
+
+    /// That of the start, or that which a band's ends share, within `tolerance` Å.
+    pub(super) fn symmetry_within(&self, tolerance: Option<f64>) -> Result<Option<Arc<KeptSymmetry>>> {
+        if tolerance.is_some() && !self.constraints.is_empty() {
+            return Err(invalid("value", "symmetry_tolerance cannot go with held coordinates, lines or planes"));
+        }
+        let of = |tolerance| {
+            let (model, origin) = (&self.surrogate.all, self.origin()?);
+            KeptSymmetry::of(model.system(), origin, &model.anchors()[1..], tolerance).map(Arc::new)
+        };
+        tolerance.map(of).transpose()
+    }
+
+    pub(super) fn keep_symmetry(&mut self, tolerance: Option<f64>) -> Result<()> {
+        if self.has_begun() {
+            return Err(wrong_state("search: symmetry_tolerance must be set before the first ask"));
+        }
+        self.symmetry_within(tolerance).map(|symmetry| self.symmetry = symmetry)
+    }
+
+    /// Lets a band go on without its symmetry, if its ends had that so roughly that the top's whole force does not pass.
+    pub(super) fn release_symmetry(&mut self) -> Result<()> {
+        let context = self.context();
+        let free = Context { space: Space { symmetry: None, ..context.space }, ..context };
+        let is_done = self.stop == Some(Stop::Converged) && self.symmetry.is_some() && !self.task.beads().is_empty();
+        if is_done && self.task.result().is_some_and(|top| !free.is_stationary(top)) {
+            self.options.set("symmetry_tolerance", 0.0.into(), self.surrogate.all.units(), &[])?;
+            (self.settings.symmetry_tolerance, self.symmetry, self.stop) = (None, None, None);
+        }
+        Ok(())
+    }
+
     /// Adds constraints, or none if one contradicts or repeats those before it.
     pub(super) fn constrain(&mut self, added: Vec<Constraint>) -> Result<()> {
-        if !self.requests.is_empty() || self.calls() > 0 || self.stop.is_some() {
+        if self.has_begun() {
             return Err(wrong_state("search: constraints must be set before the first ask"));
+        }
+        self.surrogate.all.require_fixed_cell("a held coordinate, line or plane")?;
+        if self.symmetry.is_some() {
+            return Err(invalid("search", "a held coordinate, line or plane cannot go with symmetry_tolerance"));
         }
         if self.constraints.len() + added.len() > MOST_CONSTRAINTS {
             return Err(invalid("search", format!("can have at most {MOST_CONSTRAINTS} constraints")));

@@ -40,6 +40,7 @@ impl Search {
     /// # Ok::<(), chemgp::Error>(())
     /// ```
     pub fn reaction(model: &Model, images: &[f64]) -> Result<Self> {
+        model.require_fixed_cell("a reaction")?;
         let (mut placed, system) = (placed_images(model, images, 1)?, model.system());
         placed.iter().try_for_each(|x| check_separation(system, x))?;
         if placed.len() > 1 {
@@ -91,7 +92,7 @@ impl Search {
         [forming, breaking]: [&[[usize; 2]]; 2],
         is_whole: bool,
     ) -> Result<Self> {
-        model.require_searchable()?;
+        model.require_searchable().and(model.require_fixed_cell("a search from bonds"))?;
         let (system, first) = (model.system(), model.place(x)?);
         check_separation(system, &first)?;
         let change = BondChange::new(system, &first, forming, breaking)?;

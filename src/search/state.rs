@@ -9,9 +9,11 @@ use super::tasks::task::{Stop, Task};
 use crate::geometry::constraint::Constraint;
 use crate::geometry::elements::mass;
 use crate::geometry::space::Space;
+use crate::geometry::space_group::KeptSymmetry;
 use crate::geometry::system::System;
 use crate::options::search::SearchSettings;
 use crate::options::table::Options;
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct State {
@@ -21,6 +23,8 @@ pub struct State {
     pub settings: SearchSettings,
     pub task: Box<dyn Task>,
     pub constraints: Vec<Constraint>,
+    /// It follows from the option `symmetry_tolerance` and the start.
+    pub symmetry: Option<Arc<KeptSymmetry>>,
     /// In Da: one per atom, or per plain coordinate.
     pub masses: Vec<f64>,
     /// The task's last plan.
@@ -60,6 +64,7 @@ impl State {
     pub fn new(surrogate: Surrogate, options: Options, task: Box<dyn Task>, frame: Vec<f64>) -> Self {
         Self {
             constraints: Vec::new(),
+            symmetry: None,
             masses: default_masses(surrogate.all.system()),
             settings: surrogate.settings_for(&options),
             surrogate,
@@ -93,7 +98,11 @@ impl State {
             roughness: self.surrogate.roughness,
             sees_egg_box: false,
             settings: &self.settings,
-            space: Space { constraints: &self.constraints, ..self.surrogate.space() },
+            space: Space {
+                constraints: &self.constraints,
+                symmetry: self.symmetry.as_deref(),
+                ..self.surrogate.space()
+            },
             masses: &self.masses,
             answers: &[],
             backed_off: false,

@@ -95,7 +95,17 @@ def softer_morse(x):
     return 0.9 * energy, 0.9 * 1.02 * gradient
 
 
+def one_atom_crystal(x):
+    cell = np.reshape(x, (4, 3))[1:]
+    vectors = np.array([n for n in np.ndindex(5, 5, 5) if n != (2, 2, 2)]) @ cell - 2 * cell.sum(axis=0)
+    lengths = np.linalg.norm(vectors, axis=1)
+    decay = np.exp(-1.5 * (lengths - 2.6))
+    virial = np.einsum("p,pi,pj->ij", 0.45 * (decay - decay**2) / lengths, vectors, vectors)
+    return 0.15 * (decay**2 - 2 * decay).sum(), np.append(np.zeros(3), virial / abs(np.linalg.det(cell)))
+
+
 SURFACES = {
+    "crystal": one_atom_crystal,
     "grid-ripple": morse_on_a_grid,
     "set-aside": morse_with_a_wrong_start,
     "bayesian": bumps,
@@ -132,6 +142,9 @@ def searches():
     guided = Search.saddle(copper, butterfly(0.3, 0.1))
     guided.set_guide(softer_morse)
     yield "guided", guided, 2
+    cell = 1.9 * (1 - np.eye(3))
+    crystal = Model([29], cell=cell, variable_cell=1, pressure=0.01, strain_xy=0)
+    yield "crystal", Search.minimum(crystal, [np.zeros(3), *cell], symmetry_tolerance=1e-3, stress_tolerance=1e-4), 2
     yield "stopped", Search.minimum(copper, butterfly(0.8)), 100
 
 

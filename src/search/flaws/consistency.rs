@@ -7,7 +7,8 @@ use super::energy_noise::MOST_NOISE;
 use super::trapezoid::Comparison;
 use crate::error::{Error, Result};
 use crate::geometry::space::Space;
-use crate::numerics::vector::norm;
+use crate::geometry::strain::Tensor;
+use crate::numerics::vector::{add_scaled, norm};
 use crate::solver::observation::Observation;
 use crate::units::{BOHR, HARTREE};
 
@@ -28,6 +29,9 @@ const SOUND_RATIOS: std::ops::Range<f64> = 0.75..1.33;
 /// A ratio names a pair of units if it is within this fraction of theirs.
 const UNIT_MATCH: f64 = 0.15;
 
+/// As a fraction of a step.
+const NEGLIGIBLE_MOVE: f64 = 1e-3;
+
 /// Within noise, a ratio is believed if it is this close to that of a known mistake.
 const EXACT_MATCH: f64 = 0.04;
 const UNITS: [(f64, &str); 6] = [
@@ -38,6 +42,40 @@ const UNITS: [(f64, &str); 6] = [
     (HARTREE / BOHR, "gradients are in Hartree/Bohr but energies and positions in eV and angstrom"),
     (BOHR / HARTREE, "gradients are in eV/angstrom but energies and positions in atomic units"),
 ];
+/// One eV/Å³ in other units of stress.
+const STRESS_UNITS: [(f64, &str); 6] = [
+    (160.217_663, "the stress is in GPa"),
+    (1_602.176_63, "the stress is in kbar"),
+    (1_602_176.63, "the stress is in bar"),
+    (BOHR * BOHR * BOHR / HARTREE, "the stress is in Hartree/Bohr^3"),
+    (2.0 * BOHR * BOHR * BOHR / HARTREE, "the stress is in Rydberg/Bohr^3"),
+    (HARTREE / (BOHR * BOHR * BOHR), "the stress is in eV/angstrom^3 but the rest in atomic units"),
+];
+
+/// What a step changes, where the cell may change. A mistake in the stress shows clearly only if no atom moves.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Moved {
+    Atoms,
+    Cell,
+    Both,
+}
+
+impl Moved {
+    pub fn by(space: Space, a: &Observation, b: &Observation) -> Self {
+        let (system, step) = (space.system, space.displacement(&a.x, &b.x));
+        let is_nothing = |part: &[f64]| norm(part) <= NEGLIGIBLE_MOVE * norm(&step);
+        match &system.strain {
+            Some(strain) if !is_nothing(strain.part(&step)) => {
+                if is_nothing(system.atoms_part(&step)) {
+                    Self::Cell
+                } else {
+                    Self::Both
+                }
+            }
+            _ => Self::Atoms,
+        }
+    }
+}
 
 /// What one step says.
 #[derive(Clone, Copy)]
@@ -46,15 +84,24 @@ pub struct Evidence {
     ratio: f64,
     /// In eV.
     discrepancy: f64,
+    pub moved: Moved,
+    /// Whether the other sign of the forces alone, or of the stress alone, would have shown.
+    pub tests_each_part: bool,
 }
 
 impl Evidence {
     /// `None` if the step is not telling.
     pub fn of(space: Space, a: &Observation, b: &Observation) -> Option<Self> {
         let step = Comparison::of(space, a, b)?;
-        let is_telling = step.implied.abs() > TELLING_SLOPE * step.spread
-            && step.implied.abs().max(step.actual.abs()) > SMALLEST_CHANGE;
-        is_telling.then(|| Self { ratio: step.actual / step.implied, discrepancy: step.discrepancy() })
+        let (moved, discrepancy) = (Moved::by(space, a, b), step.discrepancy());
+        // The pressure's work is known, and would dilute the ratio.
+        let known = if moved == Moved::Cell { step.of_pressure } else { 0.0 };
+        let (actual, implied) = (step.actual - known, step.implied - known);
+        let is_telling =
+            implied.abs() > TELLING_SLOPE * step.spread && implied.abs().max(actual.abs()) > SMALLEST_CHANGE;
+        let parts = [step.of_strain - step.of_pressure, step.implied - step.of_strain];
+        let tests_each_part = moved != Moved::Both || parts.iter().all(|part| part.abs() > discrepancy);
+        is_telling.then_some(Self { ratio: actual / implied, discrepancy, moved, tests_each_part })
     }
 
     pub fn is_sound(self) -> bool {
@@ -65,8 +112,13 @@ impl Evidence {
         is_sound(other.ratio / self.ratio)
     }
 
+    /// The ratios that mixed units give.
+    fn mistakes(self) -> [(f64, &'static str); 6] {
+        if self.moved == Moved::Cell { STRESS_UNITS.map(|(size, cause)| (1.0 / size, cause)) } else { UNITS }
+    }
+
     pub fn names_a_mistake(self) -> bool {
-        let factors = UNITS.iter().map(|(factor, _)| *factor).chain([1.0]);
+        let factors = self.mistakes().into_iter().map(|(factor, _)| factor).chain([1.0]);
         factors.into_iter().any(|factor| (self.ratio.abs() / factor - 1.0).abs() < EXACT_MATCH)
     }
 }
@@ -75,9 +127,18 @@ fn is_sound(ratio: f64) -> bool {
     SOUND_RATIOS.contains(&ratio)
 }
 
-/// A step down the gradient, short enough for the trapezoid rule to be exact.
-pub fn deciding_point(space: Space, from: &Observation, length: f64) -> Vec<f64> {
-    space.moved(&from.x, -length / norm(&from.gradient).max(f64::MIN_POSITIVE), &from.gradient)
+/// A step down the gradient's part for the cell or for the atoms, short enough for the trapezoid rule to be exact.
+pub fn deciding_point(space: Space, from: &Observation, length: f64, moved: Moved) -> Vec<f64> {
+    let mut gradient = from.gradient.clone();
+    let (of_atoms, of_strain) = gradient.split_at_mut(from.gradient.len() - space.system.strain_count());
+    if let Some(strain) = space.system.strain.as_ref().filter(|_| moved == Moved::Cell) {
+        of_atoms.fill(0.0);
+        let at = strain.at(&from.x);
+        add_scaled(of_strain, -strain.pressure, &Vec::from_iter(at.gradient(&Tensor::identity())));
+    } else {
+        of_strain.fill(0.0);
+    }
+    space.moved(&from.x, -length / norm(&gradient).max(f64::MIN_POSITIVE), &gradient)
 }
 
 /// Refuses an unsound step that `earlier` ones bear out, the latest of them first. Noise now and then gives one sign
@@ -96,14 +157,18 @@ pub fn decide(step: Evidence, earlier: &[Evidence]) -> Result<()> {
     }
     let mut causes = Vec::new();
     if ratio < 0.0 {
-        causes.push("forces were passed as gradients, or gradients as forces");
+        causes.push(match step.moved {
+            Moved::Cell => "the stress has the wrong sign (after a gradient, it is positive under tension)",
+            _ => "forces were passed as gradients, or gradients as forces",
+        });
     }
     if !is_sound(ratio.abs()) {
-        let matched = UNITS.iter().find(|(factor, _)| (ratio.abs() / factor - 1.0).abs() < UNIT_MATCH);
-        causes.push(
-            matched
-                .map_or("units are mixed, or the energy is not the one that the forces derive from", |entry| entry.1),
-        );
+        let matched = step.mistakes().into_iter().find(|(factor, _)| (ratio.abs() / factor - 1.0).abs() < UNIT_MATCH);
+        let otherwise = match step.moved {
+            Moved::Cell => "the stress is in other units or is a virial, or the basis set is too small to give it",
+            _ => "units are mixed, or the energy is not the one that the forces derive from",
+        };
+        causes.push(matched.map_or(otherwise, |entry| entry.1));
     }
     Err(Error::Inconsistent(format!(
         "energy: changed by {ratio:.3} times what the gradients imply; likely {} (check_consistency = 0 skips this test)",

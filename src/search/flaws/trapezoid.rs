@@ -12,6 +12,9 @@ pub struct Comparison {
     pub spread: f64,
     /// The length of the change of gradient, in eV/Å.
     pub swing: f64,
+    /// In eV: the strain's share of `implied`, and the pressure's share of that and of `actual`.
+    pub of_strain: f64,
+    pub of_pressure: f64,
 }
 
 impl Comparison {
@@ -20,7 +23,12 @@ impl Comparison {
         let step = space.displacement(&a.x, &b.x);
         let (first, second) = (dot(&a.gradient, &step), dot(&b.gradient, &step));
         let swing = norm(&difference(&b.gradient, &a.gradient));
-        Some(Self { step, actual, implied: 0.5 * (first + second), spread: (first - second).abs(), swing })
+        let (of_strain, of_pressure) = space.system.strain.as_ref().map_or((0.0, 0.0), |strain| {
+            let along = |at: &Observation| dot(strain.part(&at.gradient), strain.part(&step));
+            (0.5 * (along(a) + along(b)), strain.work(&b.x) - strain.work(&a.x))
+        });
+        let (implied, spread) = (0.5 * (first + second), (first - second).abs());
+        Some(Self { step, actual, implied, spread, swing, of_strain, of_pressure })
     }
 
     pub fn discrepancy(&self) -> f64 {

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::geometry::system::System;
 use crate::model::handle::Model;
-use crate::numerics::vector::{difference, largest_magnitude, scaled};
+use crate::numerics::vector::{difference, largest_magnitude, sum};
 use crate::search::context::{SAME_POINT, nearest};
 use crate::search::rules::RULES;
 use crate::search::surrogate::Surrogate;
@@ -59,20 +59,21 @@ impl LowFidelity {
         let Some(potential) = self.potential.as_ref().filter(|_| !self.failed.iter().any(|failed| failed == x)) else {
             return Ok(None);
         };
-        let (units, mut gradient) = (self.surrogate.all.units(), vec![f64::NAN; x.len()]);
-        let placed: Vec<f64> = x.iter().zip(frame).map(|(x, shift)| (x + shift) / units.length).collect();
-        let energy = potential(&placed, &mut gradient)?.map(|energy| energy * units.energy);
+        let model = &self.surrogate.all;
+        let mut gradient = vec![f64::NAN; model.dimension()];
+        let energy = potential(&model.host_geometry(&sum(x, 1.0, frame)), &mut gradient)?;
         self.calls += 1;
-        let gradient = scaled(&self.system().free_part(&gradient), units.force());
         let largest = if self.system().has_atoms() { LARGEST_FORCE } else { LARGEST_VALUE };
-        let is_sound = |energy: &f64| energy.abs() < LARGEST_VALUE && gradient.iter().all(|g| g.abs() < largest);
-        let energy = energy.filter(is_sound);
-        if energy.is_none() {
+        let is_sound = |answer: &Observation| {
+            answer.energy.is_some_and(|e| e.abs() < LARGEST_VALUE) && answer.gradient.iter().all(|g| g.abs() < largest)
+        };
+        let answer = energy.map(|energy| model.answer_at(x, energy, &gradient)).filter(is_sound);
+        if answer.is_none() {
             let most = self.surrogate.all.working_set_size();
             self.failed.drain(..(self.failed.len() + 1).saturating_sub(most));
             self.failed.push(x.to_vec());
         }
-        Ok(energy.map(|energy| Observation { x: x.to_vec(), energy: Some(energy), gradient, known: None }))
+        Ok(answer)
     }
 
     /// Whether the potential is the one that gave the observations. It costs one call.

@@ -164,7 +164,7 @@ impl Evidence {
     }
 
     pub fn conclude(&self, context: Context, negative_modes: Vec<Mode>, is_order_tested: bool) -> StationaryPoint {
-        let (observation, probes, constraints) = (self.centre, self.probes.clone(), context.space.constraints.len());
+        let (observation, probes, constraints) = (self.centre, self.probes.clone(), context.space.constraint_count());
         StationaryPoint { observation, probes, negative_modes, is_order_tested, constraints }
     }
 

@@ -48,8 +48,10 @@ fn half_bond_stretches(context: Context, x: &[f64]) -> Result<Vec<Vec<f64>>> {
     let mut ranked: Vec<usize> = (0..weights.len()).filter(|&f| weights[f] > RULES.least_weight).collect();
     sort_rising(&mut ranked, &|f| -weights[f]);
     ranked.truncate(MOST_HALF_BONDS);
+    let deformation = pairs.stretch(x);
     let stretch = |&f: &usize| {
-        let (mut gradient, (_, direction)) = (vec![0.0; system.free.len()], pairs.pairs[f].measure(x)?);
+        let (mut gradient, (_, direction)) =
+            (vec![0.0; system.free.len()], pairs.pairs[f].measure(x, deformation.as_ref())?);
         pairs.pairs[f].spread(direction.map(|e| e * weights[f].sqrt()), &mut gradient);
         Ok(gradient)
     };
@@ -87,8 +89,9 @@ pub fn has_left_guess(context: Context, guess: &[f64], direction: &[f64], x: &[f
     let Some(pairs) = context.model.pairs() else { return Ok(is_across) };
     let (weights, mut is_lost, mut is_related) =
         (half_bond_weights(context.system(), pairs, guess, RELATED_WIDTHS)?, false, false);
+    let deformation = pairs.stretch(x);
     for (f, before) in pairs.distances(guess)?.into_iter().enumerate() {
-        let (now, axis) = pairs.pairs[f].measure(x)?;
+        let (now, axis) = pairs.pairs[f].measure(x, deformation.as_ref())?;
         let stretch: f64 = pairs.pairs[f].row(axis).map(|(slot, part)| part * mode[slot]).sum();
         is_lost |= weights[f] > RULES.clear_weight && (now - before).abs() > RULES.lost_half_bond;
         let broken = (RULES.half_bond + RULES.half_bond_width) * pairs.bond_lengths[f];

@@ -14,7 +14,8 @@ use crate::search::steps::descent::Descent;
 use crate::search::steps::relaxation::Relaxation;
 use crate::search::steps::sameness::is_same_point;
 
-pub const KIND: Kind = Kind { name: "minimum", is_local: true, options: &[], results: &[], arrays: &[] };
+pub const KIND: Kind =
+    Kind { name: "minimum", is_local: true, options: &["symmetry_tolerance"], results: &[], arrays: &[] };
 
 #[derive(Clone)]
 pub enum Minimum {

@@ -29,7 +29,7 @@ use crate::units::Dimension;
 pub const KIND: Kind = Kind {
     name: "saddle",
     is_local: true,
-    options: &["method", "min_curvature", "max_energy", "max_attempts", "order_probes"],
+    options: &["method", "min_curvature", "max_energy", "max_attempts", "order_probes", "symmetry_tolerance"],
     results: &["curvature", "second_curvature", "order_margin", "barrier", "attempts", "left_guess"],
     arrays: &["mode"],
 };
@@ -441,7 +441,7 @@ impl Task for Saddle {
             && context.measured_noise == 0.0
             && context.system().has_atoms()
             && self.current.is_some_and(|current| {
-                context.size(&context.gradient(current)) > RULES.largest_noise.min(5.0 * context.settings.tolerance)
+                context.force(current) > RULES.largest_noise.min(5.0 * context.settings.tolerance)
             });
         self.try_remedy(context, Attempt::new(if is_astray { Failure::DeadEnd } else { failure }, self.current))
     }

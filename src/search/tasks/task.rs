@@ -35,6 +35,8 @@ pub enum Stop {
     NoRate,
     /// A reaction's steps do not join the ends that were given.
     OtherEnds,
+    /// The cell keeps shrinking or growing.
+    CellUnstable,
 }
 
 impl Stop {
@@ -49,6 +51,7 @@ impl Stop {
             Self::WrongOrder => "wrong_order",
             Self::NoRate => "no_rate",
             Self::OtherEnds => "other_ends",
+            Self::CellUnstable => "cell_unstable",
         }
     }
 }
@@ -73,6 +76,8 @@ pub enum Answer {
     /// Each over the free coordinates.
     Vectors(Vec<Vec<f64>>, Dimension),
     Geometries(Vec<Vec<f64>>),
+    /// Each after its geometry.
+    Gradients(Vec<(Vec<f64>, Vec<f64>)>),
 }
 
 pub struct Kind {

@@ -38,7 +38,9 @@ pub fn fasten(space: Space, images: &mut [Vec<f64>], last: Vec<f64>) {
 pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], power: i32, mut random: Random) -> Result<()> {
     let (last, free) = (images.len() - 1, system.free.len());
     // Atoms that pass through each other need to be told on which side to pass.
-    let stir = random.normals(free);
+    let mut stir = random.normals(free);
+    stir[free - system.strain_count()..].fill(0.0);
+    let stretches: Vec<_> = images.iter().map(|x| system.strain.as_ref().map(|strain| strain.stretch(x))).collect();
     let mut links = Vec::new();
     for (i, image) in images.iter_mut().enumerate() {
         if i > 0 && i < last {
@@ -82,9 +84,11 @@ pub fn even_out_distances(system: &System, images: &mut [Vec<f64>], power: i32, 
                     - ((1.0 - along) / start.powi(power) + along / end.powi(power)).powf(-1.0 / f64::from(power));
                 value += excess * excess / length.powi(4);
                 let pull = between * (2.0 * excess * (1.0 - 2.0 * excess / length) / length.powi(5));
-                link.add_pull(pull, &mut gradients[i]);
+                link.add_pull(stretches[i].map_or(pull, |stretch| stretch * pull), &mut gradients[i]);
             }
         }
+        // Each image keeps its cell.
+        gradients.iter_mut().for_each(|gradient| gradient[system.dimension() - system.strain_count()..].fill(0.0));
         Ok((value, gradients[1..last].iter().flat_map(|gradient| system.free_part(gradient)).collect()))
     };
     let (shifts, _) = lbfgs::minimise(objective, vec![0.0; (last - 1) * free], &LIMITS)?;

@@ -32,6 +32,7 @@ pub const KIND: Kind = Kind {
         "kappa",
         "max_deviation",
         "strict",
+        "symmetry_tolerance",
     ],
     results: &["curvature", "second_curvature", "order_margin", "barrier", "top_image"],
     arrays: &["mode", "path", "path_energies", "path_deviations", "path_gradients"],

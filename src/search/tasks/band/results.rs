@@ -53,7 +53,7 @@ impl Band {
             }
             "path" => Answer::Geometries(images),
             "path_energies" => Answer::Reals(values()?.0, Dimension::Energy),
-            "path_gradients" => Answer::Vectors(values()?.1, Dimension::Force),
+            "path_gradients" => Answer::Gradients(images.iter().cloned().zip(values()?.1).collect()),
             "path_deviations" => {
                 let predicted = context.deviations(&images)?.into_iter().zip(&images);
                 let deviations =

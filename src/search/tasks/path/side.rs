@@ -89,9 +89,7 @@ impl Side {
     }
 
     fn is_under_way(&self, context: Context) -> bool {
-        self.calls
-            .iter()
-            .any(|&call| context.size(&context.gradient(call)) > RULES.under_way * context.settings.tolerance)
+        self.calls.iter().any(|&call| context.force(call) > RULES.under_way * context.settings.tolerance)
     }
 
     fn follow(&mut self, context: Context) -> Result<Vec<f64>> {

@@ -309,7 +309,7 @@ impl Reaction {
 fn of_observation(context: Context, at: usize, name: &str) -> Option<Answer> {
     Some(match name {
         "energy" => Answer::Real(context.observations[at].energy?, Dimension::Energy),
-        "force" => Answer::Real(context.size(&context.gradient(at)), Dimension::Force),
+        "force" => Answer::Real(context.force(at), Dimension::Force),
         "gradient" => Answer::Vectors(vec![context.observations[at].gradient.clone()], Dimension::Force),
         _ => Answer::Geometries(vec![context.x(at).to_vec()]),
     })
