@@ -11,7 +11,7 @@ from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
 from ase.cluster import Icosahedron
 from ase.constraints import FixedLine, FixedPlane, FixInternals, FixScaled, Hookean
-from ase.filters import FrechetCellFilter
+from ase.filters import Filter
 from ase.io import Trajectory, read
 from ase.optimize import BFGS
 from ase.optimize.basin import BasinHopping
@@ -140,8 +140,8 @@ def test_constraints_along_axes_agree_with_bfgs(slab, constraint):
 
 def test_what_is_not_supported_says_so():
     atoms = bulk("Cu") * 2
-    with pytest.raises(InvalidArgumentError, match="FrechetCellFilter is not supported; the cell"):
-        Minimize(FrechetCellFilter(atoms))
+    with pytest.raises(InvalidArgumentError, match="Filter is not supported; only Minimize and Saddle"):
+        Minimize(Filter(atoms, indices=[0]))
     with pytest.raises(InvalidArgumentError, match="no calculator"):
         Minimize(atoms, logfile=None).run()
     for constraint in Hookean(0, 1, k=1, rt=2), FixInternals(bondcombos=[[1.0, [[0, 1, 1], [1, 2, -1]]]]):

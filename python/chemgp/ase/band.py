@@ -13,6 +13,7 @@ from .._library import Array
 from ..errors import InvalidArgumentError
 from ..model import Model
 from ..search import Search
+from .cell import freedom_of, place, results_of
 from .conditions import Conditions, calculator_digest
 from .constraints import Mask, fixed_mask, holds_of
 from .driver import DrivenSearch, Driver
@@ -70,6 +71,7 @@ class Band(Driver):
 
     Given only the two ends, it makes `n_images` in all, by default 9; find them in `images`. An image without a
     calculator borrows another's. The trajectory holds each evaluated image, and then the whole band.
+    With `variable_cell=True` each image has a cell of its own, and energies are enthalpies at `pressure`, in eV/Å³.
     """
 
     _task = "band"
@@ -98,6 +100,7 @@ class Band(Driver):
         self._makes_images, self._is_laid_out = len(self.images) == 2, len(self.images) > 2
         self._count = len(self.images) if self._is_laid_out else int(n_images or _DEFAULT_IMAGES)
         self._made_for: tuple[System, Conditions] | None = None
+        self._freedom = freedom_of(None, keywords)
         super().__init__(*arguments, **keywords)
 
     def _frames(self) -> Sequence[Atoms]:
@@ -108,20 +111,20 @@ class Band(Driver):
             self.images = _images_of(self.neb)
         elif self._makes_images:
             self._follow_ends()
-        check_alike(self.images)
+        check_alike(self.images, may_differ_in_cell=self._freedom.is_variable)
         return _constrained(self.images)
 
     def _follow_ends(self) -> None:
         """Makes the inner images, and makes them again once the ends are of another system."""
         ends = [self.images[0], self.images[-1]]
-        check_alike(ends)
+        check_alike(ends, may_differ_in_cell=self._freedom.is_variable)
         template = _constrained(ends)
-        system, conditions = System.of(template), Conditions.of(ends, [])
+        system, conditions = System.of(template, self._freedom), Conditions.of(ends, [], self._freedom.is_variable)
         if self._made_for and not (self._made_for[0].difference(system) or self._made_for[1].difference(conditions)):
             return
         kept = [image.calc for image in self.images[1:-1]] or [None] * (self._count - 2)
         calculators = [None if isinstance(calculator, Borrowed) else calculator for calculator in kept]
-        self.images[1:-1] = [copy_at(template, ends[0].positions, calculator) for calculator in calculators]
+        self.images[1:-1] = [copy_at(template, self._geometry(ends[0]), calculator) for calculator in calculators]
         self._made_for, self._is_laid_out = (system, conditions), False
 
     def _calculator(self) -> Any:
@@ -140,8 +143,8 @@ class Band(Driver):
 
     def _start(self, model: Model, previous: Search | None) -> Search:
         if self._is_laid_out:
-            return DrivenSearch.band(model, [image.positions for image in self.images])
-        ends = [self.images[0].positions, self.images[-1].positions]
+            return DrivenSearch.band(model, list(map(self._geometry, self.images)))
+        ends = [self._geometry(self.images[0]), self._geometry(self.images[-1])]
         return DrivenSearch.band(model, ends, images=len(self.images))
 
     def _is_within(self, saved: Search) -> bool:
@@ -151,24 +154,24 @@ class Band(Driver):
 
     def _lay_out(self) -> None:
         for image, x in zip(self.images[1:-1], self.search.path[1:-1], strict=True):
-            image.positions = x.reshape(-1, 3)
+            place(image, x)
             if isinstance(image.calc, Borrowed):
                 image.calc.results = {}
             for mark in _MARKS:
                 image.info.pop(mark, None)
         self._is_laid_out = True
 
-    def _move_to_asked(self, x: Array, place: int) -> Atoms:
-        index = int(self.search.get_array("asked_images")[place])
+    def _move_to_asked(self, x: Array, rank: int) -> Atoms:
+        index = int(self.search.get_array("asked_images")[rank])
         image = self.images[index]
         calculator = image.calc if _owns_calculator(image) else None
         self._lay_out()
         if index in (0, len(self.images) - 1):
-            is_there = self._state.system.coincide(x, image.positions)
+            is_there = self._state.system.coincide(x, self._geometry(image))
             if is_there and (calculator is not None or _stores_results(image)):
                 return image
-            return copy_at(image, image.positions if is_there else x, calculator or self._calculator())
-        image.positions = x.reshape(-1, 3)
+            return copy_at(image, self._geometry(image) if is_there else x, calculator or self._calculator())
+        place(image, x)
         if calculator is not None:
             return image
         return copy_at(image, x, self._calculator())
@@ -178,7 +181,7 @@ class Band(Driver):
 
     def _after_call(self, atoms: Atoms) -> None:
         for image in self.images[1:-1]:
-            if not _owns_calculator(image) and np.array_equal(image.positions, atoms.positions):
+            if not _owns_calculator(image) and np.array_equal(self._geometry(image), self._geometry(atoms)):
                 self._lend(image, self._record.at(atoms) or {}, is_prediction=False)
         if self.neb is not None and self.observers:
             self._inform_neb(self._results())
@@ -186,9 +189,10 @@ class Band(Driver):
     def _results(self) -> list[Results]:
         """Each image's true results where it was evaluated, and else the surrogate's."""
         forces = -self.search.get_array("path_gradients").reshape(len(self.images), -1, 3)
+        energies = self.profile[0] - self._freedom.pressure * np.array([image.cell.volume for image in self.images])
         return [
-            self._record.at(image) or {"energy": float(energy), "free_energy": float(energy), "forces": force}
-            for image, energy, force in zip(self.images, self.profile[0], forces, strict=True)
+            self._record.at(image) or {"free_energy": energy, **results_of(image, energy, force)}
+            for image, energy, force in zip(self.images, energies.tolist(), forces, strict=True)
         ]
 
     def _inform_neb(self, results: list[Results]) -> None:

@@ -15,6 +15,7 @@ from .._handle import Option
 from ..errors import InvalidArgumentError
 from ..model import Model
 from ..proxy import Proxy
+from .cell import CellFreedom, geometry_of, results_of
 from .conditions import Conditions, computed_with, drop_results
 from .evaluation import Results, copy_at, energy_and_forces
 from .inherited import Inherited
@@ -26,11 +27,12 @@ _MOST_PROXIES = 16
 
 class ModelCalculator(Calculator):
     """Serves a model's predictions. Ask for the property "energy_variance" to get their uncertainty.
+    A model with `variable_cell` gives the stress too.
 
     It follows every change of the model, and refuses atoms that the model does not describe.
     """
 
-    implemented_properties = ["energy", "free_energy", "forces", "energy_variance"]
+    implemented_properties = ["energy", "free_energy", "forces", "stress", "energy_variance"]
 
     def __init__(self, model: Model) -> None:
         check_model(model)
@@ -45,7 +47,8 @@ class ModelCalculator(Calculator):
 
     def _predict(self, atoms: Atoms, properties: Sequence[str]) -> Results:
         check_model(self.model, atoms)
-        known, system = System.of_model(self.model), System.of(atoms, skip_others=True)
+        known = System.of_model(self.model)
+        system = System.of(atoms, CellFreedom(dict(known.cell_options)), skip_others=True)
         if not known.has_lattice_of(system):
             raise InvalidArgumentError("atoms: have another cell or pbc than the model")
         if not known.holds_fixed_atoms_at(system.positions):
@@ -58,10 +61,12 @@ class ModelCalculator(Calculator):
         knows_forces = not (known.fixed & ~system.fixed).any()
         if "forces" in properties and not knows_forces:
             raise InvalidArgumentError("atoms: are free along coordinates that the model fixes, and has no forces for")
-        energy, gradient, variance = self.model.predict(atoms.positions, variance="energy_variance" in properties)
-        results: Results = {"energy": energy, "free_energy": energy}
-        if knows_forces:
-            results["forces"] = -gradient
+        energy, gradient, variance = self.model.predict(
+            geometry_of(atoms, known.has_variable_cell), variance="energy_variance" in properties
+        )
+        results: Results = {"free_energy": energy, **results_of(atoms, energy, -gradient)}
+        if not knows_forces:
+            del results["forces"]
         if variance is not None:
             results["energy_variance"] = variance
         return results

@@ -89,12 +89,12 @@ class Conditions(NamedTuple):
     box: str
 
     @classmethod
-    def of(cls, frames: Sequence[Atoms], calculators: Iterable[Any]) -> Conditions:
+    def of(cls, frames: Sequence[Atoms], calculators: Iterable[Any], has_variable_cell: bool = False) -> Conditions:
         distinct = {id(true): true for true in map(true_calculator, calculators) if true is not None}
         return cls(
             _distinct(map(calculator_digest, distinct.values())),
             _distinct(map(_electronic_state, frames)),
-            digest(frames[0].cell.array[~frames[0].pbc].round(6) + 0.0),
+            "" if has_variable_cell else digest(frames[0].cell.array[~frames[0].pbc].round(6) + 0.0),
         )
 
     def difference(self, other: Conditions) -> str | None:

@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from ase import Atoms
-from ase.constraints import FixAtoms, FixBondLengths, FixCartesian, FixedLine, FixedPlane, FixInternals, FixScaled
+from ase.constraints import (
+    FixAtoms,
+    FixBondLengths,
+    FixCartesian,
+    FixedLine,
+    FixedPlane,
+    FixInternals,
+    FixScaled,
+    FixSymmetry,
+)
 from numpy.typing import NDArray
 
 from ..errors import InvalidArgumentError
@@ -15,6 +24,8 @@ from ..search import Search
 Mask = NDArray[np.bool_]
 # Lattice vectors read from a text file stray from their axes by this much.
 _SKEW = 1e-6
+# In Å. FixSymmetry makes the atoms exactly symmetric when it is made.
+_SYMMETRY, _SYMMETRIC = "symmetry_tolerance", 1e-4
 
 
 def _spanned_axes(directions: Any) -> Mask | None:
@@ -49,6 +60,8 @@ class Hold(NamedTuple):
 
 
 def _holds(constraint: Any, atoms: Atoms) -> list[Hold] | None:
+    if isinstance(constraint, FixSymmetry):
+        return [Hold(_SYMMETRY, (), _SYMMETRIC)]
     if isinstance(constraint, FixedLine | FixedPlane):
         method = "hold_to_line" if isinstance(constraint, FixedLine) else "hold_to_plane"
         return [Hold(method, int(atom) % len(atoms), tuple(map(float, constraint.dir))) for atom in constraint.index]
@@ -80,7 +93,7 @@ def fixed_mask(atoms: Atoms, *, skip_others: bool = False) -> Mask:
             name = "FixInternals with bondcombos" if isinstance(constraint, FixInternals) else type(constraint).__name__
             raise InvalidArgumentError(
                 f"atoms: {name} is not supported; use FixAtoms, FixCartesian, FixScaled, FixedLine, FixedPlane, "
-                "FixBondLengths or FixInternals"
+                "FixBondLengths, FixInternals or FixSymmetry"
             )
     return mask
 
@@ -90,7 +103,7 @@ def holds_of(atoms: Atoms) -> list[Hold]:
     is_fixed = fixed_mask(atoms, skip_others=True).all(axis=1)
     others = (constraint for constraint in atoms.constraints if _fixed_axes(constraint, atoms) is None)
     holds = [hold for constraint in others for hold in _holds(constraint, atoms) or []]
-    return [hold for hold in holds if hold.method == "hold" or not is_fixed[hold.atoms]]
+    return [hold for hold in holds if hold.method in ("hold", _SYMMETRY) or not is_fixed[hold.atoms]]
 
 
 def same_holds(before: list[Hold], now: list[Hold], atoms: Atoms) -> bool:
@@ -106,4 +119,7 @@ def same_holds(before: list[Hold], now: list[Hold], atoms: Atoms) -> bool:
 
 def apply_holds(search: Search, holds: list[Hold]) -> None:
     for method, atoms, value in holds:
-        getattr(search, method)(atoms, value)
+        if method == _SYMMETRY:
+            Search.set(search, symmetry_tolerance=_SYMMETRIC)
+        else:
+            getattr(search, method)(atoms, value)

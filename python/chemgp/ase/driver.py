@@ -17,6 +17,7 @@ from .._library import Array
 from ..errors import InvalidArgumentError, WrongStateError
 from ..model import Model
 from ..search import Search
+from .cell import CellFreedom, geometry_of, place
 from .conditions import Conditions, cache_state, computed_with, digest, drop_results
 from .constraints import Hold, apply_holds, holds_of, same_holds
 from .evaluation import (
@@ -75,6 +76,7 @@ class Driver(Reporter):
 
     _task: ClassVar[str]
     _heeds_masses: ClassVar[bool] = False
+    _freedom = CellFreedom()
     search: Search
     _started_at: Array
 
@@ -126,7 +128,7 @@ class Driver(Reporter):
         """A `DrivenSearch` from where the atoms are now. `previous` is the search that took them there, if one did."""
 
     @abstractmethod
-    def _move_to_asked(self, x: Array, place: int) -> Atoms:
+    def _move_to_asked(self, x: Array, rank: int) -> Atoms:
         """Returns atoms, with a calculator, at the geometry that has this place among those still unanswered."""
 
     @abstractmethod
@@ -136,6 +138,12 @@ class Driver(Reporter):
     @abstractmethod
     def _is_within(self, saved: Search) -> bool:
         """Whether the atoms are at some stage of a search from a restart file."""
+
+    def _geometry(self, frame: Atoms) -> Array:
+        return geometry_of(frame, self._freedom.is_variable)
+
+    def _emptied(self, model: Model | None) -> Model:
+        return emptied(model, self._template(), self._freedom)
 
     def _template(self) -> Atoms:
         """The frame whose elements, cell and constraints hold for all."""
@@ -224,7 +232,7 @@ class Driver(Reporter):
             raise InvalidArgumentError(f"fmax: must not be negative, but is {fmax}")
         most = float(self._options.get("max_calls", self._default_steps()) if steps is None else steps)
         self.fmax, self.max_steps = fmax, self.nsteps + int(min(most, 1e15))
-        self._tolerance_at_start = self._options.get("tolerance")
+        self._tolerance_at_start, self._volume = self._options.get("tolerance"), self._template().cell.volume
         return self._loop()
 
     def _loop(self) -> Iterator[bool]:
@@ -265,6 +273,9 @@ class Driver(Reporter):
             self.fmax, self._tolerance_at_start = float(self.search.get("tolerance")), tolerance
         assert self.fmax is not None
         Search.set(self.search, tolerance=self.fmax, max_calls=self.search.calls + max(room, 0))
+        if self._freedom.cell_factor is not None and "stress_tolerance" not in self._options:
+            # For a row of three components, at the volume of the run's start.
+            Search.set(self.search, stress_tolerance=self.fmax * self._freedom.cell_factor / self._volume / 3**0.5)
         if self._inherited and self._suspect is not None and room > 0:
             suspect, self._suspect = self._suspect, None
             self._test_inherited(suspect)
@@ -287,7 +298,7 @@ class Driver(Reporter):
         frames = [copy_at(self._template(), x, pool) for x in batch] if len(batch) > 1 else []
         for index in pool.calculate_batch(frames) if pool and frames else list(waiting):
             atoms = self._move_to_asked(batch[index], waiting.index(index))
-            is_as_computed = not frames or np.array_equal(atoms.positions, frames[index].positions)
+            is_as_computed = not frames or np.array_equal(self._geometry(atoms), self._geometry(frames[index]))
             self._step(atoms if is_as_computed else frames[index], index)
             waiting.remove(index)
         return len(batch) > 0
@@ -307,16 +318,17 @@ class Driver(Reporter):
         self.search.tell_forces(energy, forces, index=index)
         frame = snapshot(atoms, **self._record.add(atoms, energy, forces))
         self._count_call()
-        if self._inherited and self._is_first_call and self._inherited.is_surprised_by(atoms.positions, energy, forces):
-            self._suspect = self._inherited.nearest(atoms.positions).positions
+        x = self._geometry(atoms)
+        if self._inherited and self._is_first_call and self._inherited.is_surprised_by(x, energy, forces):
+            self._suspect = self._inherited.nearest(x).positions
         self._is_first_call = False
         self._after_call(atoms)
         self._state = self._look()
         self._shown_at = self._state.positions
         try:
-            is_held = self._state.holds or self._task == "scan"
+            is_held = self._state.holds or self._task == "scan" or self._freedom.is_variable
             fmax = self.search.get_array("history_forces")[-1] if is_held else force_norm(forces * ~fixed, 0)
-            self._report_step(frame, energy, float(fmax))
+            self._report_step(frame, energy + self._freedom.pressure * atoms.cell.volume, float(fmax))
             self._log_set_aside()
         finally:
             self.nsteps += 1
@@ -341,7 +353,7 @@ class Driver(Reporter):
         except WrongStateError:
             frames = []
             if self.search.calls and len(self._frames()) == 1:
-                self._frames()[0].positions = self._started_at
+                place(self._frames()[0], self._started_at)
         else:
             frames = self._settle()
         self._state = self._look()
@@ -356,14 +368,13 @@ class Driver(Reporter):
 
     def _look(self) -> _State:
         template = self._template()
-        system, frames = System.of(template), self._frames()
+        system, frames = System.of(template, self._freedom), self._frames()
         masses = template.get_masses().tolist() if self._heeds_masses else []
         calculators = [calculator for calculator in self._calculators() if calculator is not None]
         caches = repr([cache_state(calculator) for calculator in calculators])
-        positions = np.array([frame.positions for frame in frames])
-        return _State(
-            system, Conditions.of(frames, calculators), holds_of(template), masses, positions, calculators, caches
-        )
+        positions = np.array(list(map(self._geometry, frames)))
+        conditions = Conditions.of(frames, calculators, self._freedom.is_variable)
+        return _State(system, conditions, holds_of(template), masses, positions, calculators, caches)
 
     def _change(self, now: _State) -> str | None:
         return self._state.system.difference(now.system) or self._state.conditions.difference(now.conditions)
@@ -434,16 +445,17 @@ class Driver(Reporter):
         if model is None or (change := change or (conditions and conditions.difference(self._state.conditions))):
             if model is not None and model.n_obs:
                 warnings.warn(f"{argument}: its observations belong to {change}; starting without them", stacklevel=4)
-            self._adopt(self._start(emptied(self._given_model or model, self._template()), None), is_doubted=False)
+            self._adopt(self._start(self._emptied(self._given_model or model), None), is_doubted=False)
         elif saved and self._can_resume(*saved):
             self._adopt(search, is_doubted=True, is_loaded=True)
             self._calls, self._origin = search.calls, note.origin if note else ""
             self._started_at = np.array(note.started_at) if note else self._started_at
         else:
+            model.set(pressure=self._freedom.pressure)
             self._adopt(self._start(model, None), is_doubted=True)
 
     def _can_resume(self, saved: Search, note: Note | None) -> bool:
-        if note and note.aim != self._aim_digest():
+        if (note and note.aim != self._aim_digest()) or saved.model().get("pressure") != self._freedom.pressure:
             return False
         return (note is not None and note.origin == self._place()) or self._is_within(saved)
 
@@ -465,7 +477,7 @@ class Driver(Reporter):
         self._record = Record()
         previous = None if has_moved or self.search.calls == 0 else self.search
         started_at = self._started_at
-        self._adopt(self._start(emptied(self._given_model, self._template()), previous), is_doubted=False)
+        self._adopt(self._start(self._emptied(self._given_model), previous), is_doubted=False)
         if previous is not None:
             self._started_at = started_at
 
@@ -492,8 +504,8 @@ class Driver(Reporter):
         self._inherited, self._is_first_call = Inherited(model, self._state.system), True
         if self.search.calls == 0:
             # A search does not ask for a starting point that it knows. Prefer one that costs nothing to test.
-            known = [frame for frame in self._frames() if self._inherited.at(frame.positions)]
-            self._suspect = max(known, key=has_results).get_positions() if known else None
+            known = [frame for frame in self._frames() if self._inherited.at(self._geometry(frame))]
+            self._suspect = self._geometry(max(known, key=has_results)) if known else None
 
     def _rests_on_inheritance(self) -> bool:
         return self._inherited is not None and self.search.converged and self._inherited.at(self.search.x) is not None
@@ -503,7 +515,7 @@ class Driver(Reporter):
         assert self._inherited is not None
         positions, fixed = positions.reshape(-1, 3), self._state.system.fixed
         known = self._inherited.nearest(positions)
-        there = (frame for frame in self._frames() if np.array_equal(frame.positions, positions))
+        there = (frame for frame in self._frames() if np.array_equal(self._geometry(frame), positions))
         calculator = next((frame.calc for frame in there if true_calculator(frame.calc) is frame.calc), None)
         atoms = copy_at(self._template(), positions, calculator or self._calculator())
         is_free = has_results(atoms)

@@ -20,6 +20,7 @@ from ase.calculators.singlepoint import SinglePointCalculator
 
 from .._library import Array
 from ..errors import EvaluationFailed, InvalidArgumentError
+from .cell import geometry_of, place, results_of
 from .constraints import Mask
 from .scf import failed_scf_raises
 
@@ -81,14 +82,30 @@ def has_results(atoms: Atoms) -> bool:
     return not calculator.calculation_required(atoms, ["energy", "forces"])
 
 
+def _stress(atoms: Atoms) -> Array:
+    try:
+        return np.array(atoms.get_stress(voigt=False, apply_constraint=False), dtype=float)
+    except PropertyNotImplementedError:
+        raise InvalidArgumentError(
+            f"atoms: their calculator, {type(true_calculator(atoms.calc)).__name__}, gives no stress, which a cell "
+            "that may change needs; switch that on (tstress in pw.x, ISIF = 2 in VASP, "
+            "compute_analytical_stress in FHI-aims)"
+        ) from None
+
+
 def energy_and_forces(atoms: Atoms, fixed: Mask | None = None) -> tuple[float, Array]:
-    """The energy that the forces derive from: with smeared occupations, the free energy."""
+    """The energy that the forces derive from: with smeared occupations, the free energy.
+
+    If `fixed` has three rows for the cell, the forces are followed by minus the stress.
+    """
     if atoms.calc is None:
         raise InvalidArgumentError("atoms: have no calculator")
     if isinstance(atoms.calc, Borrowed) and atoms.calc.is_prediction:
         atoms.calc.results = {}
     with failed_scf_raises(true_calculator(atoms.calc)):
-        forces = np.array(atoms.get_forces(apply_constraint=False), dtype=float)
+        # A calculator that is asked for the stress gives the forces too, but not the other way round.
+        of_cell = [-_stress(atoms)] if fixed is not None and len(fixed) > len(atoms) else []
+        forces = np.vstack([np.asarray(atoms.get_forces(apply_constraint=False), dtype=float), *of_cell])
     try:
         energy = atoms.get_potential_energy(force_consistent=True, apply_constraint=False)
     except PropertyNotImplementedError:
@@ -101,8 +118,8 @@ def energy_and_forces(atoms: Atoms, fixed: Mask | None = None) -> tuple[float, A
 
 
 def copy_at(atoms: Atoms, positions: Array, calculator: Any) -> Atoms:
-    copy = atoms.copy()
-    copy.positions, copy.calc = positions.reshape(-1, 3), calculator
+    copy = place(atoms.copy(), positions)
+    copy.calc = calculator
     return copy
 
 
@@ -112,6 +129,12 @@ def snapshot(atoms: Atoms, **results: Any) -> Atoms:
     return frame
 
 
+def frame_at(like: Atoms, x: Array, enthalpy: float, gradient: Array, pressure: float) -> Atoms:
+    """A copy at a search's geometry, with its results."""
+    frame = copy_at(like, x, None)
+    return snapshot(frame, **results_of(frame, enthalpy - pressure * frame.cell.volume, -gradient.reshape(-1, 3)))
+
+
 class _CalculateAnew:
     """Stands in for a calculator's `calculate`, once.
 
@@ -119,8 +142,8 @@ class _CalculateAnew:
     Asked for a further property, it would see no change and use them.
     """
 
-    def __init__(self, calculator: Any) -> None:
-        self.calculator, self.replaced = calculator, vars(calculator).get("calculate")
+    def __init__(self, calculator: Any, changes: set[str]) -> None:
+        self.calculator, self.replaced, self.changes = calculator, vars(calculator).get("calculate"), changes
 
     def __call__(
         self, atoms: Any = None, properties: Any = ("energy",), system_changes: Sequence[str] = all_changes
@@ -130,7 +153,7 @@ class _CalculateAnew:
             if self.replaced is not None:
                 self.calculator.calculate = self.replaced
         calculate = self.replaced or type(self.calculator).calculate.__get__(self.calculator)
-        return calculate(atoms, properties, list({*system_changes, "positions"}))
+        return calculate(atoms, properties, list({*system_changes, *self.changes}))
 
 
 class Record:
@@ -147,12 +170,13 @@ class Record:
             for name, value in held.items()
             if np.isscalar(value) or (isinstance(value, np.ndarray) and value.size <= 9 * len(atoms))
         }
-        results = {"energy": energy, **results, "forces": forces}
-        self._entries.append((atoms.get_positions(), results))
+        results = results_of(atoms, energy, forces) | results | {"forces": forces[: len(atoms)]}
+        self._entries.append((geometry_of(atoms, with_cell=True), results))
         return results
 
     def at(self, atoms: Atoms) -> Results | None:
-        matches = (results for x, results in reversed(self._entries) if np.abs(x - atoms.positions).max() < 1e-10)
+        here = geometry_of(atoms, with_cell=True)
+        matches = (results for x, results in reversed(self._entries) if np.abs(x - here).max() < 1e-10)
         return next(matches, None)
 
     def hand_back(self, atoms: Atoms) -> None:
@@ -162,9 +186,11 @@ class Record:
         if results is None or not is_standard or has_results(atoms):
             return
         # Any other change is one that the calculator has yet to learn of.
-        if list(calculator.check_state(atoms)) != ["positions"]:
+        if not (changes := set(calculator.check_state(atoms))) or changes - {"positions", "cell"}:
             return
         calculator.atoms = atoms.copy()
         calculator.results = {name: np.copy(value) if np.ndim(value) else value for name, value in results.items()}
-        if not isinstance(vars(calculator).get("calculate"), _CalculateAnew):
-            calculator.calculate = _CalculateAnew(calculator)
+        if isinstance(waiting := vars(calculator).get("calculate"), _CalculateAnew):
+            waiting.changes |= changes
+        else:
+            calculator.calculate = _CalculateAnew(calculator, changes)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from ase import Atoms
 
 from .._library import Array
@@ -30,7 +31,7 @@ def guide_function(guide: Any, like: Atoms) -> Callable[[Array], tuple[float, Ar
     def evaluate(x: Array) -> tuple[float, Array]:
         nonlocal has_warned
         try:
-            energy, forces = energy_and_forces(copy_at(template, x, guide))
+            energy, forces = energy_and_forces(copy_at(template, x, guide), np.zeros((x.size // 3, 3), dtype=bool))
         except Exception as failure:
             if not has_warned:
                 has_warned = True

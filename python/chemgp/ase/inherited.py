@@ -41,6 +41,9 @@ class Inherited:
     def nearest(self, positions: Array) -> Observation:
         if self._last is None or self._last[0] != positions.tobytes():
             x, energy, gradient = self._model.observation(self._model.nearest(positions))
+            # A model holds only the components of the stress that are free.
+            if self._system.has_variable_cell:
+                gradient[-9:] = np.nan
             self._last = positions.tobytes(), Observation(x.reshape(-1, 3), energy, -gradient.reshape(-1, 3))
         return self._last[1]
 
@@ -52,6 +55,8 @@ class Inherited:
         """Whether a new call at the geometry of `known` gave the same, and is as converged."""
         free = ~self._system.fixed
         new = forces * free
+        if self._system.has_variable_cell:
+            new[-3:] = 0
         old = np.where(np.isnan(known.forces), new, known.forces)
         before, now, change = (force_norm(each, int(free.sum()), norm) for each in (old, new, new - old))
         is_other = abs(energy - known.energy) > _ENERGY_NOISE or change > _FORCE_NOISE * tolerance + 1e-4 * now

@@ -14,7 +14,7 @@ from ..errors import WrongStateError
 from ..model import Model
 from ..search import Search
 from .driver import DrivenSearch
-from .evaluation import copy_at, snapshot
+from .evaluation import frame_at
 from .optimisers import OneGeometry, Saddle
 
 
@@ -22,9 +22,9 @@ def images_of(search: Search, like: Atoms, name: str) -> list[Atoms]:
     """The geometries of the array `name`, with their energies and forces."""
     energies, deviations = (search.get_array(f"{name}_{each}") for each in ("energies", "deviations"))
     path, gradients = (search.get_array(each).reshape(len(energies), -1, 3) for each in (name, f"{name}_gradients"))
-    images = []
+    images, pressure = [], search.model().get("pressure")
     for x, energy, gradient, deviation in zip(path, energies, gradients, deviations, strict=True):
-        images.append(snapshot(copy_at(like, x, None), energy=float(energy), forces=-gradient))
+        images.append(frame_at(like, x, float(energy), gradient, pressure))
         images[-1].info.update(predicted=bool(deviation > 0), energy_deviation=float(deviation))
     return images
 

@@ -86,7 +86,7 @@ class Reaction(OneGeometry):
             search.set_array("vibrating", np.isin(range(len(self.atoms)), self.indices))
         return search
 
-    def _move_to_asked(self, x: Array, place: int) -> Atoms:
+    def _move_to_asked(self, x: Array, rank: int) -> Atoms:
         if (stage := self.search.get("stage")) != self._stage:
             self._stage = stage
             self._log(stage)
