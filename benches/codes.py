@@ -18,7 +18,7 @@ from ase.units import Bohr, Hartree, Rydberg
 MANUAL = Path(__file__).resolve().parents[1] / "docs" / "codes.md"
 # In eV/Å. The codes test the largest component, which is never above our largest atomic force.
 FMAX = 0.01
-_ATOMIC_FMAX = FMAX * Bohr / Hartree
+ATOMIC_FMAX = FMAX * Bohr / Hartree
 
 
 class Result(NamedTuple):
@@ -32,7 +32,7 @@ def examples(code: str) -> list[str]:
     return re.findall(r"^```sh\n(.*?)^```", section, re.DOTALL | re.MULTILINE)
 
 
-def _output(command: list[str], folder: Path) -> str:
+def output_of(command: list[str], folder: Path) -> str:
     package = str(MANUAL.parents[1] / "python")
     environment = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": package, "PYTHON": sys.executable}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
@@ -44,7 +44,7 @@ def _output(command: list[str], folder: Path) -> str:
 def run_shell(script: str, folder: Path) -> str:
     """With `python` and `chemgp` standing for this interpreter and this checkout."""
     programs = 'python() { "$PYTHON" "$@"; }; chemgp() { python -m chemgp "$@"; }\n'
-    return _output(["sh", "-ec", programs + script], folder)
+    return output_of(["sh", "-ec", programs + script], folder)
 
 
 def by_chemgp(code: str, folder: Path) -> Result:
@@ -60,7 +60,7 @@ def guided_nwchem(folder: Path) -> Result:
     return Result(summary["calls"], summary["energy"])
 
 
-def _rewritten(folder: Path, name: str, changes: dict[str, str]) -> str:
+def rewritten(folder: Path, name: str, changes: dict[str, str]) -> str:
     text = (folder / name).read_text()
     for pattern, new in changes.items():
         text, count = re.subn(pattern, new, text, flags=re.DOTALL)
@@ -71,9 +71,9 @@ def _rewritten(folder: Path, name: str, changes: dict[str, str]) -> str:
 
 def _nwchem(folder: Path) -> Result:
     """Its saddle search, in its own internal coordinates."""
-    limits = f"gmax {_ATOMIC_FMAX}\n grms 1\n xmax 1\n xrms 1\n maxiter 200"
+    limits = f"gmax {ATOMIC_FMAX}\n grms 1\n xmax 1\n xrms 1\n maxiter 200"
     changes = {"start job": "start own", " noautoz": "", r"socket unix \w+": limits, "optimize": "saddle"}
-    text = _output(["nwchem", _rewritten(folder, "job.nw", changes)], folder)
+    text = output_of(["nwchem", rewritten(folder, "job.nw", changes)], folder)
     assert "Optimization converged" in text
     energies = re.findall(r"Total DFT energy = +(\S+)", text)
     return Result(len(energies), float(energies[-1]) * Hartree)
@@ -81,8 +81,8 @@ def _nwchem(folder: Path) -> Result:
 
 def _espresso(folder: Path) -> Result:
     """BFGS."""
-    control = f"&control\n calculation='relax', nstep=200, etot_conv_thr=1, forc_conv_thr={2 * _ATOMIC_FMAX}"
-    text = _output(["pw.x", "-in", _rewritten(folder, "job.in", {"&control": control})], folder)
+    control = f"&control\n calculation='relax', nstep=200, etot_conv_thr=1, forc_conv_thr={2 * ATOMIC_FMAX}"
+    text = output_of(["pw.x", "-in", rewritten(folder, "job.in", {"&control": control})], folder)
     assert "bfgs converged" in text
     energies = re.findall(r"^! +total energy += +(\S+)", text, re.MULTILINE)
     return Result(len(energies), float(energies[-1]) * Rydberg)
@@ -94,10 +94,10 @@ def _cp2k(folder: Path) -> Result:
     line_search = "OPTIMIZER CG\n&CG\n&LINE_SEARCH\nTYPE 2PNT\n&END\n&END\n"
     dimer = f"&DIMER\nDR [angstrom] 0.01\nANGLE_TOLERANCE [deg] 5\n&DIMER_VECTOR\n{mode}\n&END\n"
     dimer += f"&ROT_OPT\nMAX_ITER 4\n{line_search}&END\n&END\n"
-    limits = f"MAX_FORCE {_ATOMIC_FMAX}\nRMS_FORCE 1\nMAX_DR 1\nRMS_DR 1\n"
+    limits = f"MAX_FORCE {ATOMIC_FMAX}\nRMS_FORCE 1\nMAX_DR 1\nRMS_DR 1\n"
     search = f"&GEO_OPT\nTYPE TRANSITION_STATE\n{limits}{line_search}&TRANSITION_STATE\n{dimer}&END\n&END\n"
     changes = {"RUN_TYPE DRIVER": "RUN_TYPE GEO_OPT\nPROJECT own", "&DRIVER.*?&END\n": search}
-    text = _output(["cp2k", "-i", _rewritten(folder, "job.inp", changes)], folder)
+    text = output_of(["cp2k", "-i", rewritten(folder, "job.inp", changes)], folder)
     assert "GEOMETRY OPTIMIZATION COMPLETED" in text
     energies = re.findall(r"ENERGY\| Total FORCE_EVAL.*: +(\S+)", text)
     # The last only repeats the result.
@@ -107,7 +107,7 @@ def _cp2k(folder: Path) -> Result:
 def _lammps(folder: Path) -> Result:
     """Conjugate gradients."""
     changes = {"fix 1 .*": f"min_modify norm max\nminimize 0 {FMAX} 10000 100000\n"}
-    text = _output(["lmp", "-in", _rewritten(folder, "job.lmp", changes)], folder)
+    text = output_of(["lmp", "-in", rewritten(folder, "job.lmp", changes)], folder)
     assert "force tolerance" in text
     found = re.search(r"next-to-last, final = \s*\S+ +\S+ +(\S+).*force evaluations = \d+ (\d+)", text, re.DOTALL)
     assert found

@@ -23,6 +23,10 @@ parser.add_argument("--scale", type=float, default=1.0)
 parser.add_argument("--strict", action="store_true", help="about the cell and far atoms, as LAMMPS is")
 parser.add_argument("--zero", help="an index of NumPy's: the forces that it sends as zero")
 parser.add_argument("--digits", type=int, default=99, help="of the forces")
+parser.add_argument("--stress", type=float, default=0.0, help="the factor on the true virial")
+parser.add_argument(
+    "--pulay", type=float, default=0.0, help="in eV/Å⁶: the stiffness of a basis that is tied to its first cell"
+)
 parser.add_argument("--half-virial", action="store_true", help="as LAMMPS sends")
 parser.add_argument("--slow", type=float, default=0.0)
 options = parser.parse_args()
@@ -34,7 +38,7 @@ if options.address.isdigit():
 else:
     connection = socket.socket(socket.AF_UNIX)
     connection.connect("/tmp/ipi_" + options.address)
-read, status, answered = connection.makefile("rb").read, b"NEEDINIT", 0
+read, status, answered, first_volume = connection.makefile("rb").read, b"NEEDINIT", 0, None
 
 while (word := read(12).strip()) not in (b"EXIT", b""):
     if word == b"STATUS":
@@ -62,6 +66,12 @@ while (word := read(12).strip()) not in (b"EXIT", b""):
         if options.zero:
             forces[eval(f"np.s_[{options.zero}]")] = 0
         forces, virial = forces.round(options.digits), np.triu(np.ones((3, 3))) * options.half_virial
+        if options.stress:
+            first_volume = first_volume or atoms.get_volume()
+            change = atoms.get_volume() - first_volume
+            energy += 0.5 * options.pulay * change**2
+            stress = atoms.get_stress(voigt=False) + options.pulay * change * np.eye(3)
+            virial = -options.stress * stress * atoms.get_volume() / Hartree
         body = struct.pack("=di", energy / Hartree, len(atoms)) + (forces * Bohr / Hartree).tobytes() + virial.tobytes()
         np.savetxt("cell.txt", atoms.cell.lengths())
         connection.sendall(b"FORCEREADY".ljust(12) + body + struct.pack("i", 2) + b"{}")

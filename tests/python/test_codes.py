@@ -2,6 +2,7 @@
 
 import pytest
 
+from benches import cells
 from benches.codes import OWN, by_chemgp, guided_nwchem
 
 pytestmark = pytest.mark.heavy
@@ -16,3 +17,9 @@ def test_an_example_ends_where_the_code_does_in_fewer_calls(tmp_path, code):
     if code == "NWChem":
         guided = guided_nwchem(tmp_path)
         assert guided.energy == pytest.approx(ours.energy, abs=0.002) and guided.calls < ours.calls
+
+
+@pytest.mark.parametrize("code", cells.OWN)
+def test_a_cell_relaxes_to_the_code_s_own_in_fewer_calls(tmp_path, code):
+    ours, theirs = cells.by_chemgp(code, tmp_path), cells.OWN[code](tmp_path)
+    assert ours.cell == pytest.approx(theirs.cell, rel=0.002) and ours.calls < theirs.calls

@@ -17,6 +17,8 @@ import pytest
 from ase import Atoms
 from ase.build import bulk
 from ase.calculators.emt import EMT
+from ase.units import GPa
+from test_crystals import phases
 
 from chemgp.command import main
 
@@ -283,3 +285,35 @@ def test_lammps_is_known_by_its_answer_and_a_code_behind_a_script_by_its_process
         == 2
     )
     assert "job.in: needs nosym" in capsys.readouterr().err and len(taken()) == 1
+
+
+@pytest.fixture
+def crystal():
+    atoms = bulk("Cu", a=3.7) * (2, 1, 1)
+    atoms.set_cell(atoms.cell @ [[1, 0.03, 0], [0, 1, 0], [0, 0, 0.98]], scale_atoms=True)
+    atoms.rattle(0.03)
+    atoms.write("crystal.xyz")
+    return ["minimum", "crystal.xyz", "--relax-cell", "--pressure", "5", "--smax", "0.02"]
+
+
+def test_a_cell_relaxes_to_where_a_fresh_client_finds_no_stress(name, crystal):
+    arguments = [*crystal, *served(name, "--stress", 1, "--pulay", 0.005, geometry="crystal.xyz")]
+    assert main([*arguments, "--steps", "8"]) == 1 and main(arguments) == 0
+    found, expected, atoms = summary("minimum"), directly(*crystal), ase.io.read("minimum.xyz")
+    assert found["volume"] == pytest.approx(expected["volume"], abs=0.01) and len(set(taken())) > 3
+    assert EMT().get_stress(atoms) / GPa == pytest.approx([-5, -5, -5, 0, 0, 0], abs=0.02)
+    assert found["enthalpy"] == pytest.approx(atoms.get_potential_energy() + 5 * GPa * atoms.get_volume())
+
+
+def test_a_band_between_cells_takes_its_barrier_from_fresh_clients(name):
+    for file, end in zip(("hcp.xyz", "fcc.xyz"), phases(), strict=True):
+        end.copy().write(file)
+    job = ["band", "hcp.xyz", "fcc.xyz", "--relax-cell", "--fmax", "0.01"]
+    assert main([*job, *served(name, "--stress", 1, "--pulay", 0.005, geometry="hcp.xyz")]) == 0
+    assert summary("band")["barrier"] == pytest.approx(directly(*job)["barrier"], abs=1e-4)
+
+
+@pytest.mark.parametrize(("factor", "status", "cause"), [(0, 3, "STRESS_TENSOR"), (-1, 2, "stress has the wrong sign")])
+def test_a_client_without_stress_or_with_its_opposite_is_named(name, crystal, capsys, factor, status, cause):
+    assert main([*crystal, *served(name, "--stress", factor, geometry="crystal.xyz")]) == status
+    assert cause in capsys.readouterr().err

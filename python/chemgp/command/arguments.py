@@ -10,10 +10,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from . import variable_cell
 from .formats.statements import HYDROGENS, LENGTH_UNITS
 from .text import plain_numbers
 
-CODES = ("pw.x", "cp2k", "nwchem", "lammps")
+CODES = ("pw.x", "cp2k", "nwchem", "lammps", "abinit")
 _MOST_ATOMS = 1_000_000
 _JOBS = {
     "minimum": "relax a geometry",
@@ -249,7 +250,10 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
         each.set_defaults(
             job=job, images=None, atoms=None, pushes=None, form=[], breaking=[], guess=False, isotope=[], scanned=[]
         )
+        each.set_defaults(**variable_cell.DEFAULTS)
         _add_search(each, job)
+        if job in ("minimum", "saddle", "band"):
+            variable_cell.add_flags(each, job, _number, _positive)
         if job == "reaction":
             _add_reaction(each)
         _add_forces(each)

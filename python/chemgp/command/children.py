@@ -25,6 +25,8 @@ class Launch:
     directory: Path
     log: Path
     standard_input: Path | None = None
+    original: Launch | None = None
+    """The one that this was adapted from."""
     is_running: bool = False
     """Its files are then in its own folder alone."""
 

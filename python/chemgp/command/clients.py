@@ -49,12 +49,14 @@ class Clients(Source):
         *,
         placement: Placement,
         on_connection: Callable[[socket.socket], None],
+        adapt: Callable[[Launch, Atoms], Launch],
         connect_timeout: float,
         call_timeout: float | None,
     ) -> None:
         self.workers, self._listener, self._spare = workers, listener, deque(launches)
         self._is_started_here, self._placement, self._on_connection = bool(launches), placement, on_connection
         self._connect_timeout, self._call_timeout = connect_timeout, call_timeout
+        self._adapt = adapt
         self._reaper = Reaper(listener.path)
         self._clients: list[_Client] = []
         # Clients start one at a time, so that each connection is known to be that child's.
@@ -71,7 +73,7 @@ class Clients(Source):
                     client.task, client.since = self._waiting.popleft(), time.monotonic()
                     client.talk, client.wanted = self._talk(client, frames[client.task]), -1
                     yield from self._serve(client, is_readable=False)
-            self._seek_client()
+            self._seek_client(frames)
             readable = self._readable()
             for client in [client for client in self._clients if client.talk]:
                 yield from self._serve(client, client.connection in readable)
@@ -100,10 +102,10 @@ class Clients(Source):
         self._starting = self._awaited_since = None
         self._on_connection(connection)
 
-    def _seek_client(self) -> None:
+    def _seek_client(self, frames: Sequence[Atoms]) -> None:
         """Starts a client if work waits, and gives up on one that does not come."""
         if self._waiting and self._spare and not self._starting:
-            self._starting = Child(self._spare.popleft(), self._reaper)
+            self._starting = Child(self._adapt(self._spare.popleft(), frames[self._waiting[0]]), self._reaper)
         if not (self._starting or (self._waiting and not self._clients)):
             return
         if self._awaited_since is None:
@@ -172,8 +174,14 @@ class Clients(Source):
         client.connection.close()
         if client.child is None:
             return None
-        self._spare.appendleft(client.child.launch)
+        self._spare.appendleft(client.child.launch.original or client.child.launch)
         return client.child.end(patience)
+
+    def start_afresh(self) -> None:
+        for client in list(self._clients):
+            with suppress(OSError):
+                client.connection.sendall(ipi.message("EXIT"))
+            self._dismiss(client, _PATIENCE)
 
     def close(self) -> None:
         with ExitStack() as steps:

@@ -25,6 +25,7 @@ class Convention(NamedTuple):
     reads_moments: bool = False
     cell: Literal["needed", "ignored", "optional"] = "optional"
     always: Mapping[_Key, Any] = {}
+    for_stress: Mapping[_Key, Any] = {}
 
     @property
     def finds_magnetisation(self) -> bool:
@@ -47,7 +48,14 @@ CONVENTIONS = {
     "CP2K": Convention(("charge",), ("multiplicity",), open_shell={("uks",): True}, cell="needed"),
     "Vasp": Convention(("charge",), (), ("nupdown",), {("ispin",): 2}, True, "needed"),
     "Espresso": Convention(
-        ("tot_charge",), (), ("tot_magnetization",), {("nspin",): 2}, False, "needed", {("tprnfor",): True}
+        ("tot_charge",),
+        (),
+        ("tot_magnetization",),
+        {("nspin",): 2},
+        False,
+        "needed",
+        {("tprnfor",): True},
+        {("tstress",): True},
     ),
     "Aims": Convention(("charge",), (), ("fixed_spin_moment",), {("spin",): "collinear"}, True),
     "Abinit": Convention(("cellcharge",), (), ("spinmagntarget",), {}, True, "needed"),
@@ -136,6 +144,7 @@ def completed(convention: Convention, name: str, settings: Mapping[str, Any], re
     """The settings, and whatever else gives this calculator the system's electrons."""
     given, stated = dict(leaves(settings)), {key for _, each in stated_in(settings) for key in each}
     added, multiplicity = dict(convention.always), record.multiplicity
+    added |= convention.for_stress if record.has_variable_cell else {}
     if record.charge != round(record.charge) and convention.cell != "needed":
         raise BadInput(f"{record.origins['charge']}: {name} takes no fractional charge; give --charge")
     if record.charge and convention.charge and "charge" not in stated:

@@ -12,6 +12,7 @@ from ase import Atoms
 from ase.cell import Cell
 from ase.io.formats import string2index
 
+from ..ase.cell import STRAINS
 from ..ase.constraints import fixed_mask
 from ..ase.system import check_alike
 from .formats import read_file
@@ -20,6 +21,7 @@ from .outcomes import BadInput, warn
 from .plausibility import check_atoms, check_cell, doubt_of_unit, lacks_hydrogens
 from .record import SystemRecord
 from .text import decoded
+from .variable_cell import model_options
 
 # xtb reads the charge and the unpaired electrons from these, beside the geometry.
 _BESIDE = {".CHRG": "charge", ".UHF": "uhf"}
@@ -195,4 +197,8 @@ def system_of_job(arguments: Namespace) -> SystemRecord:
     origins |= {"masses": _share_masses(files, frames), "fixed": _constrain(files, frames, arguments)}
     record = SystemRecord(frames, {name: origin for name, origin in origins.items() if origin})
     _take_electrons(record, files, arguments)
+    record.has_variable_cell = bool(of_cell := model_options(arguments))
+    record.may_shear = not arguments.constant_shape and any(of_cell.get(name) for name in STRAINS[3:])
+    if record.has_variable_cell and not (record.atoms.pbc.any() and record.atoms.cell.rank == 3):
+        raise BadInput(f"--relax-cell: {names} has no periodic cell of three vectors; give one with --cell")
     return record

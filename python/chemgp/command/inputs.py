@@ -59,6 +59,7 @@ _CODES = {
         "nwchem-in",
     ),
     "lammps": _Code("lmp|lammps", r"^ *fix +\S+ +\S+ +ipi\b", None, True, {}),
+    "abinit": _Code("abinit", r"\bznucl\b", None, True, {}),
 }
 
 
@@ -108,7 +109,8 @@ def _check_atoms(path: Path, labels: list[str], atoms: Atoms) -> None:
             raise BadInput(f"{path}: has other atoms than the geometry: its atom {index} is {label}, not {symbol}")
 
 
-def _check_lammps(path: Path, text: str, launch: Launch, atoms: Atoms) -> None:
+def _check_lammps(path: Path, text: str, launch: Launch, record: SystemRecord) -> None:
+    atoms = record.atoms
     if (data := _find(r"^ *read_data +[\"']?([^\s\"']+)", text)) is None or not (file := launch.find(data[1])):
         return
     contents = _text(file)
@@ -122,8 +124,15 @@ def _check_lammps(path: Path, text: str, launch: Launch, atoms: Atoms) -> None:
         is_telling = set(labels) == set(atoms.symbols)
         _check_atoms(file, labels if is_telling else ["?"] * min(int(count[1]), _LARGEST_INPUT), atoms)
     is_tilted = atoms.cell.rank == 3 and not np.allclose(atoms.cell.angles(), 90, rtol=0, atol=1e-4)
-    if contents and is_tilted and not _find(r"\bxy +xz +yz\b|\bavec\b", contents) and not _find("triclinic", text):
-        raise BadInput(f"{path}: the cell has no right angles, so LAMMPS needs `change_box all triclinic`")
+    if (
+        contents
+        and (is_tilted or record.may_shear)
+        and not _find(r"\bxy +xz +yz\b|\bavec\b", contents)
+        and not _find("triclinic", text)
+    ):
+        raise BadInput(
+            f"{path}: the cell has or may get other than right angles, so LAMMPS needs `change_box all triclinic`"
+        )
 
 
 def _walls(path: Path, text: str, atoms: Atoms) -> Mask:
@@ -159,9 +168,22 @@ def _take_electrons(kind: str, path: Path, text: str, record: SystemRecord) -> N
         warn(f"{path}: the molecule has an odd number of electrons, but no nspin=2 and tot_magnetization=1")
 
 
+def _check_stress(name: str, path: Path, text: str) -> None:
+    if name == "pw.x" and not _find(r"calculation *= *.vc-", text):
+        raise BadInput(
+            f"{path}: needs calculation='vc-relax' and a &cell list, or pw.x fails as soon as the cell shrinks"
+        )
+    if name == "cp2k" and not _find(r"^ *stress_tensor +(?!none)\w|^ *@include", text):
+        raise BadInput(f"{path}: needs STRESS_TENSOR ANALYTICAL in &FORCE_EVAL, or CP2K gives no stress")
+    if name == "lammps" and _find(r"^ *kspace_style +(?!none)", text) and not _find(r"\bipi\b.*\breset\b", text):
+        raise BadInput(f"{path}: needs `reset` on its fix ipi line, or the k-space solver does not follow the cell")
+
+
 def check_client(name: str, launch: Launch | None, record: SystemRecord) -> Mask:
     """What the input says of the electrons joins the record. Returns the axes along which the client has walls."""
     code, atoms, walls = _CODES[name], record.atoms, np.zeros(3, dtype=bool)
+    if name == "nwchem" and record.has_variable_cell:
+        raise BadInput("--relax-cell: NWChem sends no stress")
     if code.needs_cell and atoms.cell.rank < 3:
         raise BadInput(f"the geometry has no cell, and {name} takes its cell from us; give its input's as --cell")
     for path in launch.inputs() if launch else []:
@@ -169,8 +191,10 @@ def check_client(name: str, launch: Launch | None, record: SystemRecord) -> Mask
             continue
         if missing := [what for what, pattern in code.required.items() if not _find(pattern, text)]:
             raise BadInput(f"{path}: needs {missing[0]}, or {name} silently gives the forces of another geometry")
+        if record.has_variable_cell:
+            _check_stress(name, path, text)
         if name == "lammps":
-            _check_lammps(path, text, launch, atoms)
+            _check_lammps(path, text, launch, record)
             walls = _walls(path, text, atoms)
             continue
         named = _find(_GEOMETRY_FILE, text)
@@ -183,5 +207,6 @@ def check_client(name: str, launch: Launch | None, record: SystemRecord) -> Mask
             _check_atoms(path, [row[0] for row in rows], atoms)
             if name == "pw.x":
                 _check_flags(path, rows, atoms)
-        _take_electrons(code.format, path, text, record)
+        if code.format:
+            _take_electrons(code.format, path, text, record)
     return walls

@@ -18,11 +18,16 @@ from .placement import Placement, is_slanted
 
 _WORD = 12
 _LONGEST_EXTRAS = 2**26
+_NO_STRESS = (
+    "sends a stress that is exactly zero, so the cell cannot be relaxed. CP2K needs STRESS_TENSOR ANALYTICAL in "
+    "&FORCE_EVAL; pw.x needs tstress=.true., and gives none with tefield, gate or assume_isolated='mt'"
+)
 
 
 class Answer(NamedTuple):
     energy: float
     forces: Array
+    """Followed by minus the stress, if the cell may change."""
 
 
 class ProtocolError(Exception):
@@ -73,6 +78,12 @@ def ask_forces(send: Send, atoms: Atoms, placement: Placement) -> Generator[int,
     virial = np.frombuffer(virial_and_length[:72]).reshape(3, 3)
     # Every other code sends a symmetric virial.
     is_half = np.triu(virial, 1).any() != np.tril(virial, -1).any()
-    if is_half and not placement.is_lammps and (is_slanted(cell) or not atoms.pbc.all()):
+    if is_half and not placement.is_lammps and (is_slanted(cell) or placement.virial_sign or not atoms.pbc.all()):
         raise ProtocolError("answers as LAMMPS does, which needs this cell in a form of its own; give --code lammps")
-    return Answer(float(energy) * Hartree, forces @ turn.T * (Hartree / Bohr))
+    rows = forces @ turn.T * (Hartree / Bohr)
+    if placement.virial_sign:
+        if not virial.any():
+            raise ProtocolError(_NO_STRESS)
+        whole = virial + virial.T - np.diag(np.diag(virial)) if is_half else virial
+        rows = np.vstack([rows, turn @ whole @ turn.T * (placement.virial_sign * Hartree / atoms.cell.volume)])
+    return Answer(float(energy) * Hartree, rows)

@@ -12,11 +12,12 @@ import numpy as np
 from ase import Atoms
 
 from ..ase import IRC, Band, Exploration, Minimize, Saddle, Scan, Vibrations, plot_convergence, plot_profile
-from ..ase.evaluation import copy_at, snapshot
+from ..ase.evaluation import frame_at
 from ..ase.paths import images_of
 from ..errors import WrongStateError
+from . import fresh_basis, variable_cell
 from .geometry import bonds_of, value_of
-from .stages import BAND_FMAX, Stages
+from .stages import BAND_FMAX, FMAX, Stages
 
 
 @dataclass
@@ -36,8 +37,7 @@ class Report:
 
 def result_of(driver: Any, atoms: Atoms) -> Atoms:
     search = driver.search
-    forces = -search.get_array("gradient").reshape(-1, 3)
-    return snapshot(copy_at(atoms, search.x, None), energy=search.energy, forces=forces)
+    return frame_at(atoms, search.x, search.energy, search.get_array("gradient"), search.model().get("pressure"))
 
 
 def spectrum_of(modes: Vibrations) -> dict[str, Any]:
@@ -57,9 +57,13 @@ def _read(driver: Any, report: Report, *names: str) -> None:
 
 def _one_geometry(kind: Any, stages: Stages, frames: list[Atoms], report: Report) -> None:
     driver = stages.make("search", kind, frames[0], **(bonds_of(stages.arguments) if kind is Saddle else {}))
-    report.converged = stages.run()
-    report.frames[""], report.draw = [result_of(driver, frames[0])], partial(plot_convergence, driver)
+    report.converged, report.draw = stages.run(), partial(plot_convergence, driver)
+    if stages.ledger.may_keep_basis:
+        report.converged, driver = fresh_basis.confirm(stages, frames[0], FMAX), stages.last
+    report.frames[""] = [result_of(driver, frames[0])]
     _read(driver, report, "energy", "force")
+    if stages.arguments.relax_cell:
+        report.results |= variable_cell.results(driver.search, report.frames[""][0])
     if kind is Saddle:
         _read(driver, report, "curvature")
         report.results["left_guess"] = bool(driver.search.get("left_guess"))
@@ -81,6 +85,15 @@ def _band(stages: Stages, frames: list[Atoms], report: Report) -> None:
     report.frames["saddle"] = [result_of(band, frames[0])]
     if band.search.stop == "no_saddle" and energies[1:-1].max() <= max(energies[0], energies[-1]):
         del report.results["barrier"], report.results["reverse_barrier"]
+    if stages.ledger.may_keep_basis and report.converged:
+        report.converged = fresh_basis.confirm(stages, frames[0], BAND_FMAX)
+        report.frames["saddle"] = [result_of(stages.last, frames[0])]
+        _read(stages.last, report, "force")
+    if stages.ledger.may_keep_basis and report.converged:
+        ends = fresh_basis.enthalpies(stages, [report.frames[""][0], report.frames[""][-1]])
+        report.results["barrier"], report.results["reverse_barrier"] = (stages.last.search.energy - end for end in ends)
+    if stages.arguments.relax_cell:
+        report.results |= variable_cell.results(stages.last.search, report.frames["saddle"][0])
 
 
 def _path(stages: Stages, frames: list[Atoms], report: Report) -> None:

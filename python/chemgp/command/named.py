@@ -6,11 +6,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import CalculationFailed, Calculator
 
+from ..ase.cell import results_of
 from ..ase.conditions import digest
 from ..ase.evaluation import FAILURES, energy_and_forces
+from ..errors import InvalidArgumentError
 from .calculators import Recipe
 from .ipi import Answer
 from .outcomes import BadInput, NoForces
@@ -24,7 +27,7 @@ _SAME_ENERGY = 1e-4
 class Guide(Calculator):  # type: ignore[misc]
     """A calculator by name, which is shown the charge and the spin."""
 
-    implemented_properties = ["energy", "forces"]
+    implemented_properties = ["energy", "forces", "stress"]
 
     def __init__(self, name: str, settings: dict[str, Any], record: SystemRecord) -> None:
         super().__init__()
@@ -41,7 +44,7 @@ class Guide(Calculator):  # type: ignore[misc]
             raise CalculationFailed(str(error).replace("--calculator", "--guide")) from None
         if not isinstance(outcome, Answer):
             raise outcome
-        self.results = outcome._asdict()
+        self.results = results_of(atoms, *outcome)
 
     def close(self) -> None:
         self._source.close()
@@ -51,6 +54,7 @@ class Named(Source):
     def __init__(self, name: str, settings: dict[str, Any], record: SystemRecord, is_guide: bool = False) -> None:
         self._recipe, self._has_answered = Recipe(name, settings, record, is_guide), False
         self._calculator = self._recipe.make()
+        self._rows = np.zeros((len(record.atoms) + 3 * record.has_variable_cell, 3), dtype=bool)
         # A calculator of the user's own may have been edited since.
         if ":" not in name and "." not in name:
             self.fingerprint = digest([name.lower(), settings, record.charge, record.multiplicity])
@@ -66,9 +70,11 @@ class Named(Source):
     def _call(self, atoms: Atoms) -> Outcome:
         atoms.calc, self.trouble = self._calculator, ""
         try:
-            return Answer(*energy_and_forces(atoms))
+            return Answer(*energy_and_forces(atoms, self._rows))
         except FAILURES as failure:
             self.trouble, cause = f"{type(failure).__name__}: {failure}", str(failure)
+        except InvalidArgumentError as error:
+            raise BadInput(str(error).replace("atoms: their", "--calculator: the")) from None
         except Exception as error:
             self.trouble = cause = f"{type(error).__name__}: {error}"
             # Once a calculator has answered, its set-up is right and the geometry is at fault.

@@ -22,6 +22,8 @@ class Placement:
     """LAMMPS needs a along x and b in the xy plane, and centres its box on the origin."""
     has_walls: Mask = field(default_factory=lambda: np.zeros(3, dtype=bool))
     """The axes along which the client's input says that it is not periodic."""
+    virial_sign: int = 0
+    """Of the client's virial, if the stress is wanted."""
     side: float = 0.0
     """In Å: the length along each axis that has none."""
 

@@ -51,6 +51,7 @@ class SystemRecord:
         self.frames, self.origins, self.is_molecule = frames, origins, is_molecule(frames[0])
         self.unread: str | None = None
         """What sets the electrons in a way that is not read here, if anything does."""
+        self.has_variable_cell = self.may_shear = False
         self.finds_magnetisation = True
         """Whether the source of forces takes moments as a mere start."""
         self.implied: set[str] = set()
@@ -150,7 +151,7 @@ class SystemRecord:
             "elements": list(atoms.symbols),
             "masses": atoms.get_masses(),
             "positions": atoms.get_positions(),
-            "cell": {"vectors": atoms.cell.array, "periodic": atoms.pbc},
+            "cell": {"vectors": atoms.cell.array, "periodic": atoms.pbc, "variable": self.has_variable_cell},
             "fixed": {
                 "atoms": np.flatnonzero(fixed.all(axis=1)),
                 "coordinates": np.argwhere(fixed & ~fixed.all(axis=1, keepdims=True)),
@@ -174,7 +175,9 @@ class SystemRecord:
             "elements": f"{atoms.get_chemical_formula()}, {len(atoms)} atoms",
             "masses": _some([f"{masses[index]:.4f} for atom {index}" for index in isotopes]) or "standard",
             "positions": "one geometry" if len(self.frames) == 1 else f"{len(self.frames)} geometries",
-            "cell": f"{sides} Å, {angles} degrees, periodic along {axes}" if axes else "not periodic",
+            "cell": f"{sides} Å, {angles} degrees, periodic along {axes}{', variable' * self.has_variable_cell}"
+            if axes
+            else "not periodic",
             "fixed": _some(constraints) or "nothing",
             "charge": "not known" if values["charge"] is None else f"{values['charge']:g}",
             "multiplicity": str(values["multiplicity"] or ("not known" if self.unread else "not fixed")),

@@ -11,8 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from ase import Atoms
+from ase.geometry import cell_to_cellpar
+from ase.units import GPa
 
 from .._library import version
+from ..ase.cell import results_of
 from ..ase.conditions import digest
 from ..ase.evaluation import copy_at, snapshot
 from ..ase.system import MODEL_OPTIONS
@@ -27,6 +30,7 @@ from .reaction import reaction
 from .source import Source
 from .sources import check_source, open_source
 from .stages import Stages
+from .variable_cell import model_options
 
 # What a terminal or a queue sends.
 _ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU
@@ -34,7 +38,7 @@ _SHELL_SIGNAL_OFFSET = 128
 # In eV/Å: the loosest force at which a search is commonly stopped.
 _STATIONARY = 0.05
 _UNITS = {"barrier": "eV", "energy": "eV", "force": "eV/Å", "curvature": "eV/Å²"}
-_UNITS |= {"order": "imaginary frequencies", "pushes": ""}
+_UNITS |= {"order": "imaginary frequencies", "pushes": "", "enthalpy": "eV", "volume": "Å³"}
 
 
 @contextmanager
@@ -73,6 +77,8 @@ def _identity(arguments: Namespace, frames: list[Atoms]) -> str:
         aim[2:] = [each[0] if each else None for each in (arguments.scanned, *aim[3:])]
     elif arguments.scanned or bonds_of(arguments):
         aim += [arguments.scanned, getattr(arguments, "grid", None), bonds_of(arguments)]
+    if of_cell := model_options(arguments) or arguments.keep_symmetry:
+        aim += [of_cell, arguments.keep_symmetry]
     of_model = {name: value for name, value in arguments.option if name in MODEL_OPTIONS}
     return digest([systems, aim, of_model, arguments.calculator, dict(arguments.set)])
 
@@ -80,8 +86,12 @@ def _identity(arguments: Namespace, frames: list[Atoms]) -> str:
 def _print_results(results: dict[str, Any]) -> None:
     for name, value in results.items():
         if (unit := _UNITS.get(name.split("_")[-1])) is not None:
-            digits = 10 if name == "energy" else 5
+            digits = 10 if name in ("energy", "enthalpy") else 5
             print(f"{name.replace('_', ' ')}: {value:.{digits}g} {unit}")
+        elif name == "stress":
+            print(f"largest stress beside the pressure: {value / GPa:.3g} GPa")
+        elif name == "cell":
+            print("cell lengths in Å, and angles:", *(f"{each:.4f}" for each in cell_to_cellpar(value)))
         elif name == "frequencies":
             print("frequencies in 1/cm:", *(f"{abs(each):.1f}{'i' * bool(each < 0)}" for each in value))
         elif name == "soft_modes" and value:
@@ -100,7 +110,7 @@ class _Run:
         self.report = Report()
 
     def _frame(self, call: Call) -> Atoms:
-        return snapshot(copy_at(self.template, call.positions, None), **call.answer._asdict())
+        return snapshot(copy_at(self.template, call.positions, None), **results_of(self.template, *call.answer))
 
     def execute(self) -> Exit:
         arguments, files = self.arguments, self.files
@@ -112,7 +122,10 @@ class _Run:
             print(self.record.as_text(), f"Forces come from {self._calculator()}.", sep="\n", flush=True)
             files.warn_of_lost_state()
             ledger = Ledger(
-                folder / "calls.jsonl", source, lambda call: files.write_trajectory([self._frame(call)], "a")
+                folder / "calls.jsonl",
+                source,
+                lambda call: files.write_trajectory([self._frame(call)], "a"),
+                self.record.has_variable_cell,
             )
             stages = Stages(arguments, folder, files.log, ledger, self.record)
             files.remove_results()
@@ -179,6 +192,8 @@ class _Run:
         # A result that an earlier run left needs one call to vouch for it.
         if stop == "max_calls" or (stop == "converged" and not report.converged):
             stop, advice = "max_calls", "the calls are spent; run the same command to go on"
+        if stages.shortfall:
+            stop, advice = "stalled", stages.shortfall
         if stop == "max_calls" and source.trouble and not ledger.calls:
             advice = "no call has succeeded"
         if not report.frames.get("") and self.arguments.job != "explore":

@@ -20,6 +20,11 @@ class Source(ABC):
     """A digest that another run has only if its forces are the same; None if that cannot be known."""
     trouble = ""
     """What the last call said, if it failed."""
+    may_keep_basis = False
+    """Whether its answers for a changed cell may depend on the cell that it began with."""
+
+    def start_afresh(self) -> None:  # noqa: B027
+        """Makes it forget that cell."""
 
     @abstractmethod
     def compute(self, frames: Sequence[Atoms]) -> Iterator[tuple[int, Outcome]]:

@@ -8,9 +8,12 @@ import re
 import shlex
 import socket
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from ..ase.conditions import digest
+from . import espresso_cell
 from .children import Launch
 from .clients import Clients
 from .inputs import check_client, code_of
@@ -103,12 +106,25 @@ class _Recognition:
     def __init__(self, arguments: Namespace, launch: Launch | None, record: SystemRecord) -> None:
         self._arguments, self._record, self.placement, self._is_checked = arguments, record, Placement(), False
         self.code = arguments.code or (code_of(launch.words) if launch else None)
+        self._launch = launch
+        self.on_fixed_basis: Callable[[], None] = lambda: None
         self._check(launch)
 
     def _check(self, launch: Launch | None) -> None:
+        if self._record.has_variable_cell:
+            self.placement.virial_sign = -1 if self.code == "abinit" else 1
         if self.code:
             self.placement.is_lammps = self.code == "lammps"
             self.placement.has_walls |= check_client(self.code, launch, self._record)
+
+    def can_start_at_any_cell(self) -> bool:
+        """And has a basis that may depend on it."""
+        is_rewritable = self._launch is not None and espresso_cell.input_of(self._launch) is not None
+        return (
+            self._launch is not None
+            and self.code not in ("lammps", "abinit")
+            and (self.code != "pw.x" or is_rewritable)
+        )
 
     def meet(self, connection: socket.socket) -> None:
         if self._is_checked:
@@ -121,6 +137,11 @@ class _Recognition:
             if before != (record.charge, record.multiplicity or record.lowest_multiplicity):
                 print(f"chemgp: the client has charge {record.charge} and multiplicity {record.multiplicity}")
                 warn("thermochemistry takes the multiplicity from the geometry file, so state it there too")
+        if record.has_variable_cell and self.code != "lammps" and not self.can_start_at_any_cell():
+            self.on_fixed_basis()
+            warn(
+                "this client cannot be restarted at the last cell; put the result into its input, and run again from it"
+            )
         if self._arguments.run is not None:
             _check_electrons_reach(self._arguments, record, self.code)
         if self.code != "nwchem" and record.atoms.cell.rank < 3:
@@ -158,12 +179,15 @@ def _clients(arguments: Namespace, record: SystemRecord, folder: Path) -> Client
         workers,
         placement=recognition.placement,
         on_connection=recognition.meet,
+        adapt=espresso_cell.for_cell if code == "pw.x" else lambda launch, _: launch,
         connect_timeout=arguments.connect_timeout or (_TO_START if launches else _TO_COME),
         call_timeout=arguments.call_timeout,
     )
     # A wrapper script can change unseen, so only a known code's input vouches.
     if code and inputs:
         clients.fingerprint = digest([arguments.run, contents])
+    clients.may_keep_basis = record.has_variable_cell and bool(launches) and recognition.can_start_at_any_cell()
+    recognition.on_fixed_basis = partial(setattr, clients, "may_keep_basis", False)
     return clients
 
 

@@ -52,11 +52,12 @@ class ZeroForceCheck(Source):
 
     def __init__(self, source: Source, atoms: Atoms) -> None:
         self._source, self.workers, self.fingerprint = source, source.workers, source.fingerprint
+        self.may_keep_basis = source.may_keep_basis
         self._is_free = ~fixed_mask(atoms, skip_others=True)
         self._has_felt, self._is_isolated = np.zeros_like(self._is_free), np.zeros(len(atoms), dtype=bool)
 
     def _doubtful(self, atoms: Atoms, answer: Answer) -> Mask:
-        is_zero = answer.forces == 0
+        is_zero = answer.forces[: len(atoms)] == 0
         self._has_felt |= ~is_zero
         self._is_isolated &= is_zero.all(axis=1)
         doubtful: Mask = is_zero & self._is_free & (is_zero.all(axis=1, keepdims=True) | ~self._has_felt)
@@ -72,6 +73,7 @@ class ZeroForceCheck(Source):
         [(_, other)] = self._source.compute([moved])
         if not isinstance(other, Answer):
             return
+        other = other._replace(forces=other.forces[: len(atoms)])
         self._has_felt |= other.forces != 0
         dead, pairs = doubtful & (other.forces == 0), pairs_within(moved, _REACH)
         is_bonded = np.isin(np.arange(len(atoms)), pairs.first[pairs.stretches < _BONDED])
@@ -83,7 +85,7 @@ class ZeroForceCheck(Source):
     def compute(self, frames: Sequence[Atoms]) -> Iterator[tuple[int, Outcome]]:
         waiting = []
         for index, outcome in self._source.compute(frames):
-            self.trouble = self._source.trouble
+            self.trouble, self.may_keep_basis = self._source.trouble, self._source.may_keep_basis
             # The source takes no further call until this batch has ended.
             if isinstance(outcome, Answer) and self._doubtful(frames[index], outcome).any():
                 waiting.append((index, outcome))
@@ -92,6 +94,9 @@ class ZeroForceCheck(Source):
         for index, answer in waiting:
             self._check(frames[index], answer)
             yield index, answer
+
+    def start_afresh(self) -> None:
+        self._source.start_afresh()
 
     def close(self) -> None:
         self._source.close()
