@@ -14,6 +14,8 @@ use nalgebra::Matrix3;
 use std::ops::RangeInclusive;
 
 pub type Tensor = Matrix3<f64>;
+/// The numbers of a cell or a stress.
+pub const TENSOR: usize = 9;
 
 /// The components of a symmetric tensor, in Voigt's order.
 const VOIGT: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)];

@@ -26,5 +26,5 @@ mod setup;
 pub mod stationary;
 mod train;
 mod train_all;
-pub mod variable_cell;
+mod variable_cell;
 mod view;

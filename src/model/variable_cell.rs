@@ -6,12 +6,9 @@
 use super::handle::Model;
 use crate::error::{Result, invalid};
 use crate::geometry::cell::{Vec3, position};
-use crate::geometry::strain::{POSSIBLE, Strain, Tensor, principal};
+use crate::geometry::strain::{POSSIBLE, Strain, TENSOR, Tensor, principal};
 use crate::numerics::vector::{add_scaled, scaled};
 use crate::solver::observation::Observation;
-
-/// The numbers of a cell or a stress.
-pub const TENSOR: usize = 9;
 
 fn split(vector: &[f64]) -> (&[f64], Tensor) {
     let (of_atoms, tensor) = vector.split_at(vector.len() - TENSOR);
