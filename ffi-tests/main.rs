@@ -76,7 +76,7 @@ fn flang_gives_the_results_of_gfortran() {
 
 /// Compilers pack arrays differently at each level of optimisation.
 fn fortran_hosts_pass(test: &str, language: Language, levels: &[&str]) {
-    let sources = ["around.f90", "crystal.f90", "forwarding.f90", "guide.f90", "handles.f90"]
+    let sources = ["around.f90", "crystal.f90", "forwarding.f90", "guide.f90", "handles.f90", "shapes.f90"]
         .map(|name| root().join("ffi-tests").join(name));
     for level in levels {
         for program in build_fortran_hosts(&scratch(test), language, &sources, level) {
@@ -88,6 +88,12 @@ fn fortran_hosts_pass(test: &str, language: Language, levels: &[&str]) {
 #[test]
 fn fortran_hosts_pass_at_every_level() {
     fortran_hosts_pass("levels", Language::Fortran, &["-O0", "-O1", "-O2"]);
+}
+
+#[test]
+fn fortran_hosts_may_nest_searches_and_widen_every_kind() {
+    let flags = ["-O0", "-fcheck=all,no-array-temps", "-freal-4-real-8", "-finteger-4-integer-8"];
+    assert_eq!(output_of(&program("widened", (Language::Fortran, "shapes.f90"), Linkage::Dynamic, &flags), &[]), "");
 }
 
 #[test]

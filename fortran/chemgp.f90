@@ -106,6 +106,14 @@ module chemgp_c
       type(c_ptr), intent(out) :: out
     end function
 
+    function chemgp_refuse_argument(argument, cause) &
+        bind(c, name='chemgp_refuse_argument')
+      import
+      integer(c_int32_t) :: chemgp_refuse_argument
+      character(kind=c_char), intent(in), optional :: argument(*)
+      character(kind=c_char), intent(in), optional :: cause(*)
+    end function
+
     function chemgp_search_set_guide(search, callback, user_data) &
         bind(c, name='chemgp_search_set_guide')
       import
@@ -1122,12 +1130,20 @@ module chemgp_handles
   implicit none
   private
   public :: chemgp_handle, chemgp_error_message, chemgp_version_string
-  public :: is_model, is_search, is_proxy, adopt, settle, c_flags, c_string
-  public :: length_of_1, length_of_2, length_of_3, count_of_1, count_of_2, count_of_3, width_of_1, width_of_2, width_of_3
-  public :: all_sized_1, all_sized_2, all_sized_3, same_size_1, same_size_2, same_size_3, flat_flags_1, flat_flags_2, flat_flags_3
+  public :: is_model, is_search, is_proxy, adopt, settle, refuse, succeeded, is_transposed_1, is_transposed_2
+  public :: is_transposed_3
+  public :: c_flags, c_ints, c_string, to_c_int, from_c_int, counted_from_one, single
+  public :: length_of_1, length_of_2, length_of_3, count_of_1, count_of_2, count_of_3, width_of_1, width_of_2
+  public :: width_of_3
+  public :: all_sized_1, all_sized_2, all_sized_3, same_size_1, same_size_2, same_size_3, flat_flags_1
+  public :: flat_flags_2, flat_flags_3
   public :: stage_1, stage_2, stage_3, unstage_1, unstage_2, unstage_3
 
   integer, parameter :: is_untyped = 0, is_model = 1, is_search = 2, is_proxy = 3
+  ! Flags such as -freal-4-real-8 widen even c_float and c_int32_t. A generic then needs another kind in their place.
+  integer, parameter :: single = merge(c_float, selected_real_kind(18), kind(0.0_c_float) /= kind(0.0_c_double))
+  logical, parameter :: is_widened = bit_size(0_c_int32_t) > 32
+  integer, parameter :: short = merge(c_int16_t, c_int32_t, is_widened)
 
   ! Assignment copies the pointer, not the object: free each object once.
   type :: chemgp_handle
@@ -1137,36 +1153,38 @@ module chemgp_handles
     integer :: kind_of = is_model
   contains
     procedure, nopass :: kind_of_type
-    procedure :: free
-    procedure :: get_array
+    procedure :: free => release
+    procedure :: get_index
     procedure :: log_to_unit
     procedure :: save
     procedure :: save_buffer
     procedure, private :: set_int32, set_int64, set_float, set_double, set_logical, set_text
-    procedure, private :: get_int32, get_int64, get_double, get_text
+    procedure, private :: get_int32, get_int64, get_float, get_double, get_logical, get_text, fill_1, fill_2, fill_3
+    procedure, private :: get_flat, get_columns, get_geometries, get_indices
+    generic :: get_array => get_flat, get_columns, get_geometries, get_indices
     generic :: set => set_int32, set_int64, set_float, set_double, set_logical, set_text
-    generic :: get => get_int32, get_int64, get_double, get_text
+    generic :: get => get_int32, get_int64, get_float, get_double, get_logical, get_text, fill_1, fill_2, fill_3
   end type
 
 contains
 
-  integer function kind_of_type()
+  recursive integer function kind_of_type()
     kind_of_type = is_untyped
   end function
 
-  integer function kind_held(self)
+  recursive integer function kind_held(self)
     class(chemgp_handle), intent(in) :: self
     kind_held = self%kind_of_type()
     if (kind_held == is_untyped) kind_held = self%kind_of
   end function
 
-  function c_string(text)
+  recursive function c_string(text)
     character(*), intent(in) :: text
     character(kind=c_char, len=len_trim(text) + 1) :: c_string
     c_string = trim(text)//c_null_char
   end function
 
-  function from_c(address) result(text)
+  recursive function from_c(address) result(text)
     type(c_ptr), intent(in) :: address
     character(:), allocatable :: text
     character(kind=c_char), pointer :: letters(:)
@@ -1180,37 +1198,147 @@ contains
     end do
   end function
 
-  ! The message of this thread's last failed call.
-  function chemgp_error_message() result(text)
+  ! The library's text, with each list of indices that it marks as counted from 0 raised by one.
+  recursive function counted_from_one(original) result(text)
+    character(*), intent(in) :: original
     character(:), allocatable :: text
-    text = from_c(chemgp_last_error())
+    character(*), parameter :: mark = ' (counted from 0)'
+    character(24) :: raised
+    integer(c_int64_t) :: number
+    integer :: first, last
+    text = original
+    do while (index(text, mark) > 0)
+      last = index(text, mark) - 1
+      text = text(:last)//' (counted from 1)'//text(last + len(mark) + 1:)
+      do
+        first = verify(text(:last), '0123456789', back=.true.) + 1
+        if (first > last .or. first < 6) exit
+        if (text(first - 2:first - 1) == ' -') first = first - 1
+        read (text(first:last), *) number
+        write (raised, '(i0)') number + 1
+        text = text(:first - 1)//trim(raised)//text(last + 1:)
+        last = first - 1
+        if (text(last:last) == '-') last = last - 1
+        if (index(text(:last), ' and ', back=.true.) == last - 4) last = last - 5
+      end do
+    end do
   end function
 
-  function chemgp_version_string() result(text)
+  ! The message of this thread's last failed call.
+  recursive function chemgp_error_message() result(text)
+    character(:), allocatable :: text
+    text = counted_from_one(from_c(chemgp_last_error()))
+  end function
+
+  recursive function chemgp_version_string() result(text)
     character(:), allocatable :: text
     text = from_c(chemgp_version())
   end function
 
   ! As with allocate: an error goes to stat, or without one stops the program.
-  subroutine settle(status, stat)
+  recursive subroutine settle(status, stat)
     use, intrinsic :: iso_fortran_env, only: error_unit
     integer(c_int32_t), intent(in) :: status
     integer, intent(out), optional :: stat
     if (present(stat)) then
-      stat = status
-    else if (status /= CHEMGP_SUCCESS) then
+      stat = from_c_int(status)
+    else if (.not. succeeded(status)) then
       write (error_unit, '(a)') 'chemgp: '//chemgp_error_message()
       error stop 1
     end if
   end subroutine
 
+  recursive subroutine refuse(argument, cause, stat)
+    character(*), intent(in) :: argument, cause
+    integer, intent(out), optional :: stat
+    call settle(chemgp_refuse_argument(c_string(argument), c_string(cause)), stat)
+  end subroutine
+
+  recursive integer(c_int32_t) function to_c_int(value)
+    integer, intent(in) :: value
+    to_c_int = int(value, kind(to_c_int))
+  end function
+
+  ! C fills only the low 32 bits of a widened integer.
+  recursive integer function from_c_int(value)
+    integer(c_int32_t), intent(in) :: value
+    from_c_int = int(shifta(shiftl(int(value, c_int64_t), 32), 32))
+  end function
+
+  recursive logical function succeeded(status)
+    integer(c_int32_t), intent(in) :: status
+    succeeded = from_c_int(status) == CHEMGP_SUCCESS
+  end function
+
+  ! An array that C reads as int32_t. Widened elements each carry two numbers.
+  recursive function c_ints(values)
+    integer, intent(in) :: values(:)
+    integer(c_int32_t), allocatable :: c_ints(:)
+    integer(c_int16_t), allocatable :: quarters(:)
+    allocate (c_ints(size(values)))
+    c_ints(:) = int(values, kind(c_ints))
+    if (.not. is_widened) return
+    allocate (quarters, source=transfer(c_ints, [0_c_int16_t]))
+    c_ints(:) = transfer([reshape([quarters(1::4), quarters(2::4)], [2, size(values)], order=[2, 1]), &
+      quarters(:2*size(values))], c_ints, size(values))
+  end function
+
+  ! Refuses an array that holds atoms as (n,3).
+  recursive logical function is_transposed_1(self, argument, array, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: argument
+    real(c_double), intent(in), optional :: array(:)
+    integer, intent(out), optional :: stat
+    integer :: extents(2), atoms, numbers, ignored
+    is_transposed_1 = .false.
+    if (.not. present(array)) return
+    extents = reshape(shape(array), [2], pad=[0])
+    if (extents(2) /= 3 .or. any(extents(1) == [1, 3])) return
+    call get_count(self, 'n_atoms', atoms, ignored)
+    call get_count(self, 'dimension', numbers, ignored)
+    is_transposed_1 = atoms > 0 .and. 3*extents(1) == numbers
+    if (is_transposed_1) call refuse(argument, 'has the shape (n,3); pass its transpose, (3,n)', stat)
+  end function
+
+  recursive logical function is_transposed_2(self, argument, array, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: argument
+    real(c_double), intent(in), optional :: array(:, :)
+    integer, intent(out), optional :: stat
+    integer :: extents(2), atoms, numbers, ignored
+    is_transposed_2 = .false.
+    if (.not. present(array)) return
+    extents = reshape(shape(array), [2], pad=[0])
+    if (extents(2) /= 3 .or. any(extents(1) == [1, 3])) return
+    call get_count(self, 'n_atoms', atoms, ignored)
+    call get_count(self, 'dimension', numbers, ignored)
+    is_transposed_2 = atoms > 0 .and. 3*extents(1) == numbers
+    if (is_transposed_2) call refuse(argument, 'has the shape (n,3); pass its transpose, (3,n)', stat)
+  end function
+
+  recursive logical function is_transposed_3(self, argument, array, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: argument
+    real(c_double), intent(in), optional :: array(:, :, :)
+    integer, intent(out), optional :: stat
+    integer :: extents(2), atoms, numbers, ignored
+    is_transposed_3 = .false.
+    if (.not. present(array)) return
+    extents = reshape(shape(array), [2], pad=[0])
+    if (extents(2) /= 3 .or. any(extents(1) == [1, 3])) return
+    call get_count(self, 'n_atoms', atoms, ignored)
+    call get_count(self, 'dimension', numbers, ignored)
+    is_transposed_3 = atoms > 0 .and. 3*extents(1) == numbers
+    if (is_transposed_3) call refuse(argument, 'has the shape (n,3); pass its transpose, (3,n)', stat)
+  end function
+
   ! Replaces the handle's object by one just made, unless making it failed.
-  subroutine adopt(self, made, status, stat)
+  recursive subroutine adopt(self, made, status, stat)
     class(chemgp_handle), intent(inout) :: self
     type(c_ptr), intent(in) :: made
     integer(c_int32_t), intent(in) :: status
     integer, intent(out), optional :: stat
-    if (status == CHEMGP_SUCCESS) then
+    if (succeeded(status)) then
       call self%free()
       self%ptr = made
       self%kind_of = kind_held(self)
@@ -1220,111 +1348,111 @@ contains
 
   ! An optional array reaches C as a copy, which is NULL while unallocated. Never declare one contiguous or pass it
   ! to C itself: gfortran would pack it even when it is absent, and crash.
-  subroutine stage_1(array, staged)
+  recursive subroutine stage_1(array, staged)
     real(c_double), intent(in), optional :: array(:)
     real(c_double), allocatable, intent(out) :: staged(:)
     if (present(array)) allocate (staged, source=array)
   end subroutine
 
-  subroutine stage_2(array, staged)
+  recursive subroutine stage_2(array, staged)
     real(c_double), intent(in), optional :: array(:, :)
     real(c_double), allocatable, intent(out) :: staged(:, :)
     if (present(array)) allocate (staged, source=array)
   end subroutine
 
-  subroutine stage_3(array, staged)
+  recursive subroutine stage_3(array, staged)
     real(c_double), intent(in), optional :: array(:, :, :)
     real(c_double), allocatable, intent(out) :: staged(:, :, :)
     if (present(array)) allocate (staged, source=array)
   end subroutine
 
-  subroutine unstage_1(staged, array)
+  recursive subroutine unstage_1(staged, array)
     real(c_double), allocatable, intent(in) :: staged(:)
     real(c_double), intent(inout), optional :: array(:)
     if (present(array)) array = staged
   end subroutine
 
-  subroutine unstage_2(staged, array)
+  recursive subroutine unstage_2(staged, array)
     real(c_double), allocatable, intent(in) :: staged(:, :)
     real(c_double), intent(inout), optional :: array(:, :)
     if (present(array)) array = staged
   end subroutine
 
-  subroutine unstage_3(staged, array)
+  recursive subroutine unstage_3(staged, array)
     real(c_double), allocatable, intent(in) :: staged(:, :, :)
     real(c_double), intent(inout), optional :: array(:, :, :)
     if (present(array)) array = staged
   end subroutine
 
-  integer(c_int64_t) function length_of_1(array)
+  recursive integer(c_int64_t) function length_of_1(array)
     real(c_double), intent(in) :: array(:)
     length_of_1 = size(array, kind=c_int64_t)
   end function
 
-  integer(c_int64_t) function length_of_2(array)
+  recursive integer(c_int64_t) function length_of_2(array)
     real(c_double), intent(in) :: array(:, :)
     length_of_2 = size(array, kind=c_int64_t)
   end function
 
-  integer(c_int64_t) function length_of_3(array)
+  recursive integer(c_int64_t) function length_of_3(array)
     real(c_double), intent(in) :: array(:, :, :)
     length_of_3 = size(array, kind=c_int64_t)
   end function
 
   ! A batch's last index counts its geometries.
-  integer(c_int64_t) function count_of_1(batch)
+  recursive integer(c_int64_t) function count_of_1(batch)
     real(c_double), intent(in) :: batch(:)
     count_of_1 = 1
     if (size(shape(batch)) > 1) count_of_1 = size(batch, size(shape(batch)), kind=c_int64_t)
   end function
 
-  integer(c_int64_t) function count_of_2(batch)
+  recursive integer(c_int64_t) function count_of_2(batch)
     real(c_double), intent(in) :: batch(:, :)
     count_of_2 = 1
     if (size(shape(batch)) > 1) count_of_2 = size(batch, size(shape(batch)), kind=c_int64_t)
   end function
 
-  integer(c_int64_t) function count_of_3(batch)
+  recursive integer(c_int64_t) function count_of_3(batch)
     real(c_double), intent(in) :: batch(:, :, :)
     count_of_3 = 1
     if (size(shape(batch)) > 1) count_of_3 = size(batch, size(shape(batch)), kind=c_int64_t)
   end function
 
-  integer(c_int64_t) function width_of_1(batch)
+  recursive integer(c_int64_t) function width_of_1(batch)
     real(c_double), intent(in) :: batch(:)
     width_of_1 = length_of_1(batch)/max(1_c_int64_t, count_of_1(batch))
   end function
 
-  integer(c_int64_t) function width_of_2(batch)
+  recursive integer(c_int64_t) function width_of_2(batch)
     real(c_double), intent(in) :: batch(:, :)
     width_of_2 = length_of_2(batch)/max(1_c_int64_t, count_of_2(batch))
   end function
 
-  integer(c_int64_t) function width_of_3(batch)
+  recursive integer(c_int64_t) function width_of_3(batch)
     real(c_double), intent(in) :: batch(:, :, :)
     width_of_3 = length_of_3(batch)/max(1_c_int64_t, count_of_3(batch))
   end function
 
-  function flat_flags_1(mask)
+  recursive function flat_flags_1(mask)
     logical, intent(in) :: mask(:)
     integer(c_int32_t), allocatable :: flat_flags_1(:)
     allocate (flat_flags_1, source=c_flags(reshape(mask, [size(mask)])))
   end function
 
-  function flat_flags_2(mask)
+  recursive function flat_flags_2(mask)
     logical, intent(in) :: mask(:, :)
     integer(c_int32_t), allocatable :: flat_flags_2(:)
     allocate (flat_flags_2, source=c_flags(reshape(mask, [size(mask)])))
   end function
 
-  function flat_flags_3(mask)
+  recursive function flat_flags_3(mask)
     logical, intent(in) :: mask(:, :, :)
     integer(c_int32_t), allocatable :: flat_flags_3(:)
     allocate (flat_flags_3, source=c_flags(reshape(mask, [size(mask)])))
   end function
 
   ! The C API takes one length for several arrays. If one differs, its negative is passed, to be refused.
-  integer(c_int64_t) function same_size_1(n, other)
+  recursive integer(c_int64_t) function same_size_1(n, other)
     integer(c_int64_t), intent(in) :: n
     real(c_double), intent(in), optional :: other(:)
     same_size_1 = n
@@ -1333,7 +1461,7 @@ contains
     end if
   end function
 
-  integer(c_int64_t) function same_size_2(n, other)
+  recursive integer(c_int64_t) function same_size_2(n, other)
     integer(c_int64_t), intent(in) :: n
     real(c_double), intent(in), optional :: other(:, :)
     same_size_2 = n
@@ -1342,7 +1470,7 @@ contains
     end if
   end function
 
-  integer(c_int64_t) function same_size_3(n, other)
+  recursive integer(c_int64_t) function same_size_3(n, other)
     integer(c_int64_t), intent(in) :: n
     real(c_double), intent(in), optional :: other(:, :, :)
     same_size_3 = n
@@ -1352,40 +1480,41 @@ contains
   end function
 
   ! n if an array holds `count` rows of n values, or else a length that will be refused.
-  integer(c_int64_t) function all_sized_1(n, count, other)
+  recursive integer(c_int64_t) function all_sized_1(n, count, other)
     integer(c_int64_t), intent(in) :: n, count
     real(c_double), intent(in), optional :: other(:)
     all_sized_1 = n
     if (same_size_1(count, other) /= count) all_sized_1 = -1
   end function
 
-  integer(c_int64_t) function all_sized_2(n, count, other)
+  recursive integer(c_int64_t) function all_sized_2(n, count, other)
     integer(c_int64_t), intent(in) :: n, count
     real(c_double), intent(in), optional :: other(:, :)
     all_sized_2 = n
     if (same_size_2(count, other) /= count) all_sized_2 = -1
   end function
 
-  integer(c_int64_t) function all_sized_3(n, count, other)
+  recursive integer(c_int64_t) function all_sized_3(n, count, other)
     integer(c_int64_t), intent(in) :: n, count
     real(c_double), intent(in), optional :: other(:, :, :)
     all_sized_3 = n
     if (same_size_3(count, other) /= count) all_sized_3 = -1
   end function
 
-  elemental integer(c_int32_t) function c_flags(flag)
-    logical, intent(in) :: flag
-    c_flags = merge(1_c_int32_t, 0_c_int32_t, flag)
+  recursive function c_flags(flags)
+    logical, intent(in) :: flags(:)
+    integer(c_int32_t), allocatable :: c_flags(:)
+    allocate (c_flags, source=c_ints(merge(1, 0, flags)))
   end function
 
-  ! Models and searches have functions that proxies lack; those see a proxy as NULL.
-  type(c_ptr) function as_model(self)
-    class(chemgp_handle), intent(in) :: self
-    as_model = c_null_ptr
-    if (kind_held(self) == is_model) as_model = self%ptr
+  ! The status for what models and searches can do, and proxies cannot. It is that of a NULL model.
+  recursive integer(c_int32_t) function not_for_a_proxy(lack)
+    character(*), intent(in) :: lack
+    not_for_a_proxy = chemgp_refuse_argument(c_string('proxy'), c_string(lack))
+    not_for_a_proxy = CHEMGP_ERROR_NULL_POINTER
   end function
 
-  subroutine free(self)
+  recursive subroutine release(self)
     class(chemgp_handle), intent(inout) :: self
     if (kind_held(self) == is_model) call chemgp_model_free(self%ptr)
     if (kind_held(self) == is_search) call chemgp_search_free(self%ptr)
@@ -1393,7 +1522,7 @@ contains
     self%ptr = c_null_ptr
   end subroutine
 
-  subroutine set_int64(self, name, value, stat)
+  recursive subroutine set_int64(self, name, value, stat)
     class(chemgp_handle), intent(inout) :: self
     character(*), intent(in) :: name
     integer(c_int64_t), intent(in) :: value
@@ -1403,23 +1532,23 @@ contains
     if (kind_held(self) == is_proxy) call settle(chemgp_proxy_set_int(self%ptr, c_string(name), value), stat)
   end subroutine
 
-  subroutine set_int32(self, name, value, stat)
+  recursive subroutine set_int32(self, name, value, stat)
     class(chemgp_handle), intent(inout) :: self
     character(*), intent(in) :: name
-    integer(c_int32_t), intent(in) :: value
+    integer(short), intent(in) :: value
     integer, intent(out), optional :: stat
     call set_int64(self, name, int(value, c_int64_t), stat)
   end subroutine
 
-  subroutine set_logical(self, name, value, stat)
+  recursive subroutine set_logical(self, name, value, stat)
     class(chemgp_handle), intent(inout) :: self
     character(*), intent(in) :: name
     logical, intent(in) :: value
     integer, intent(out), optional :: stat
-    call set_int32(self, name, c_flags(value), stat)
+    call set_int64(self, name, merge(1_c_int64_t, 0_c_int64_t, value), stat)
   end subroutine
 
-  subroutine set_double(self, name, value, stat)
+  recursive subroutine set_double(self, name, value, stat)
     class(chemgp_handle), intent(inout) :: self
     character(*), intent(in) :: name
     real(c_double), intent(in) :: value
@@ -1429,15 +1558,15 @@ contains
     if (kind_held(self) == is_proxy) call settle(chemgp_proxy_set_real(self%ptr, c_string(name), value), stat)
   end subroutine
 
-  subroutine set_float(self, name, value, stat)
+  recursive subroutine set_float(self, name, value, stat)
     class(chemgp_handle), intent(inout) :: self
     character(*), intent(in) :: name
-    real(c_float), intent(in) :: value
+    real(single), intent(in) :: value
     integer, intent(out), optional :: stat
     call set_double(self, name, real(value, c_double), stat)
   end subroutine
 
-  subroutine set_text(self, name, value, stat)
+  recursive subroutine set_text(self, name, value, stat)
     class(chemgp_handle), intent(inout) :: self
     character(*), intent(in) :: name, value
     integer, intent(out), optional :: stat
@@ -1450,7 +1579,7 @@ contains
     end if
   end subroutine
 
-  subroutine get_int64(self, name, value, stat)
+  recursive subroutine get_int64(self, name, value, stat)
     class(chemgp_handle), intent(in) :: self
     character(*), intent(in) :: name
     integer(c_int64_t), intent(out) :: value
@@ -1461,17 +1590,55 @@ contains
     if (kind_held(self) == is_proxy) call settle(chemgp_proxy_get_int(self%ptr, c_string(name), value), stat)
   end subroutine
 
-  subroutine get_int32(self, name, value, stat)
+  recursive subroutine get_int32(self, name, value, stat)
     class(chemgp_handle), intent(in) :: self
     character(*), intent(in) :: name
-    integer(c_int32_t), intent(out) :: value
+    integer(short), intent(out) :: value
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: wide
     call get_int64(self, name, wide, stat)
-    value = int(min(wide, int(huge(value), c_int64_t)), c_int32_t)
+    value = int(min(wide, int(huge(value), c_int64_t)), short)
   end subroutine
 
-  subroutine get_double(self, name, value, stat)
+  recursive subroutine get_count(self, name, value, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    integer, intent(out) :: value
+    integer, intent(out), optional :: stat
+    call self%get(name, value, stat)
+  end subroutine
+
+  ! A result that is an index, such as top_image, counted from 1.
+  recursive subroutine get_index(self, name, value, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    integer, intent(out) :: value
+    integer, intent(out), optional :: stat
+    call self%get(name, value, stat)
+    value = value + 1
+  end subroutine
+
+  recursive subroutine get_logical(self, name, value, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    logical, intent(out) :: value
+    integer, intent(out), optional :: stat
+    integer(c_int64_t) :: wide
+    call get_int64(self, name, wide, stat)
+    value = wide /= 0
+  end subroutine
+
+  recursive subroutine get_float(self, name, value, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    real(single), intent(out) :: value
+    integer, intent(out), optional :: stat
+    real(c_double) :: wide
+    call get_double(self, name, wide, stat)
+    value = real(wide, single)
+  end subroutine
+
+  recursive subroutine get_double(self, name, value, stat)
     class(chemgp_handle), intent(in) :: self
     character(*), intent(in) :: name
     real(c_double), intent(out) :: value
@@ -1482,7 +1649,7 @@ contains
     if (kind_held(self) == is_proxy) call settle(chemgp_proxy_get_real(self%ptr, c_string(name), value), stat)
   end subroutine
 
-  subroutine get_text(self, name, value, stat)
+  recursive subroutine get_text(self, name, value, stat)
     class(chemgp_handle), intent(in) :: self
     character(*), intent(in) :: name
     character(*), intent(out) :: value
@@ -1496,11 +1663,11 @@ contains
     else
       call settle(chemgp_model_get_text(self%ptr, c_string(name), len(text, c_int64_t), text), stat)
     end if
-    value = text(:index(text, c_null_char) - 1)
+    value = counted_from_one(text(:index(text, c_null_char) - 1))
   end subroutine
 
   ! The array is flat; it is empty after an error.
-  subroutine get_array(self, name, values, stat)
+  recursive subroutine get_flat(self, name, values, stat)
     class(chemgp_handle), intent(in) :: self
     character(*), intent(in) :: name
     real(c_double), allocatable, intent(out) :: values(:)
@@ -1518,24 +1685,146 @@ contains
       real(c_double), intent(inout), optional :: buffer(*)
       if (kind_held(self) == is_search) then
         fetch = chemgp_search_get_array(self%ptr, c_string(name), capacity, buffer, length)
+      else if (kind_held(self) == is_proxy) then
+        fetch = not_for_a_proxy('has no arrays; read those of the model that get_model gives')
       else
-        fetch = chemgp_model_get_array(as_model(self), c_string(name), capacity, buffer, length)
+        fetch = chemgp_model_get_array(self%ptr, c_string(name), capacity, buffer, length)
       end if
     end function
   end subroutine
 
-  subroutine save(self, path, stat)
+  ! The numbers of an array, and how many make one geometry. It is false, and they are none, after an error.
+  recursive logical function has_geometries(self, name, flat, width, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    real(c_double), allocatable, intent(out) :: flat(:)
+    integer, intent(out) :: width
+    integer, intent(out), optional :: stat
+    call get_count(self, 'dimension', width, stat)
+    call get_flat(self, name, flat, stat)
+    width = max(width, 1)
+    has_geometries = mod(size(flat), width) == 0
+    if (.not. has_geometries) call refuse('values', trim(name)//' holds no geometries; read it with rank 1', stat)
+  end function
+
+  ! One geometry or vector of atoms as (3,n); several, or a Hessian, with one in each column.
+  recursive subroutine get_columns(self, name, values, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    real(c_double), allocatable, intent(out) :: values(:, :)
+    integer, intent(out), optional :: stat
+    real(c_double), allocatable :: flat(:)
+    integer :: width, atoms, ignored
+    call get_count(self, 'n_atoms', atoms, ignored)
+    if (.not. has_geometries(self, name, flat, width, stat)) flat = flat(:0)
+    if (atoms > 0 .and. size(flat) == width) width = 3
+    allocate (values, source=reshape(flat, [width, size(flat)/width]))
+  end subroutine
+
+  ! As (3,n,k), or as (n,1,k) for plain coordinates.
+  recursive subroutine get_geometries(self, name, values, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    real(c_double), allocatable, intent(out) :: values(:, :, :)
+    integer, intent(out), optional :: stat
+    real(c_double), allocatable :: flat(:)
+    integer :: width, rows, atoms, ignored
+    call get_count(self, 'n_atoms', atoms, ignored)
+    if (.not. has_geometries(self, name, flat, width, stat)) flat = flat(:0)
+    rows = merge(3, width, atoms > 0)
+    allocate (values, source=reshape(flat, [rows, width/rows, size(flat)/width]))
+  end subroutine
+
+  ! An array of indices, counted from 1.
+  recursive subroutine get_indices(self, name, values, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    integer, allocatable, intent(out) :: values(:)
+    integer, intent(out), optional :: stat
+    real(c_double), allocatable :: flat(:)
+    call get_flat(self, name, flat, stat)
+    if (.not. all(abs(flat - anint(flat)) <= 0 .and. abs(flat) < 1e9)) then
+      flat = flat(:0)
+      call refuse('values', trim(name)//' holds no indices; read it as reals', stat)
+    end if
+    allocate (values, source=nint(flat) + 1)
+  end subroutine
+
+  ! Into the caller's own array, which must have the right size. An error leaves it as it was.
+  recursive subroutine fill_1(self, name, value, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    real(c_double), intent(inout) :: value(:)
+    integer, intent(out), optional :: stat
+    real(c_double), allocatable :: flat(:)
+    character(80) :: cause
+    if (is_transposed_1(self, 'value', value, stat)) return
+    call get_flat(self, name, flat, stat)
+    if (present(stat)) then
+      if (stat /= 0) return
+    end if
+    if (size(flat) == size(value)) then
+      value = reshape(flat, shape(value))
+    else
+      write (cause, '(a,i0,a,i0)') 'has room for ', size(value), ' numbers, and there are ', size(flat)
+      call refuse('value', cause, stat)
+    end if
+  end subroutine
+
+  recursive subroutine fill_2(self, name, value, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    real(c_double), intent(inout) :: value(:, :)
+    integer, intent(out), optional :: stat
+    real(c_double), allocatable :: flat(:)
+    character(80) :: cause
+    if (is_transposed_2(self, 'value', value, stat)) return
+    call get_flat(self, name, flat, stat)
+    if (present(stat)) then
+      if (stat /= 0) return
+    end if
+    if (size(flat) == size(value)) then
+      value = reshape(flat, shape(value))
+    else
+      write (cause, '(a,i0,a,i0)') 'has room for ', size(value), ' numbers, and there are ', size(flat)
+      call refuse('value', cause, stat)
+    end if
+  end subroutine
+
+  recursive subroutine fill_3(self, name, value, stat)
+    class(chemgp_handle), intent(in) :: self
+    character(*), intent(in) :: name
+    real(c_double), intent(inout) :: value(:, :, :)
+    integer, intent(out), optional :: stat
+    real(c_double), allocatable :: flat(:)
+    character(80) :: cause
+    if (is_transposed_3(self, 'value', value, stat)) return
+    call get_flat(self, name, flat, stat)
+    if (present(stat)) then
+      if (stat /= 0) return
+    end if
+    if (size(flat) == size(value)) then
+      value = reshape(flat, shape(value))
+    else
+      write (cause, '(a,i0,a,i0)') 'has room for ', size(value), ' numbers, and there are ', size(flat)
+      call refuse('value', cause, stat)
+    end if
+  end subroutine
+
+  recursive subroutine save(self, path, stat)
     class(chemgp_handle), intent(in) :: self
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
     if (kind_held(self) == is_search) then
       call settle(chemgp_search_save(self%ptr, c_string(path)), stat)
+    else if (kind_held(self) == is_proxy) then
+      call settle(not_for_a_proxy('cannot be saved; save the model that get_model gives'), stat)
     else
-      call settle(chemgp_model_save(as_model(self), c_string(path)), stat)
+      call settle(chemgp_model_save(self%ptr, c_string(path)), stat)
     end if
   end subroutine
 
-  subroutine save_buffer(self, bytes, stat)
+  recursive subroutine save_buffer(self, bytes, stat)
     class(chemgp_handle), intent(in) :: self
     integer(c_int8_t), allocatable, intent(out) :: bytes(:)
     integer, intent(out), optional :: stat
@@ -1552,14 +1841,16 @@ contains
       integer(c_int8_t), intent(inout), optional :: buffer(*)
       if (kind_held(self) == is_search) then
         fetch = chemgp_search_save_buffer(self%ptr, capacity, buffer, length)
+      else if (kind_held(self) == is_proxy) then
+        fetch = not_for_a_proxy('cannot be saved; save the model that get_model gives')
       else
-        fetch = chemgp_model_save_buffer(as_model(self), capacity, buffer, length)
+        fetch = chemgp_model_save_buffer(self%ptr, capacity, buffer, length)
       end if
     end function
   end subroutine
 
   ! Writes progress to an open unit. To cancel from a log, pass your own callback to the functions of chemgp_c.
-  subroutine log_to_unit(self, unit, stat)
+  recursive subroutine log_to_unit(self, unit, stat)
     class(chemgp_handle), intent(inout) :: self
     integer, intent(in) :: unit
     integer, intent(out), optional :: stat
@@ -1567,12 +1858,14 @@ contains
     carried = transfer(int(unit, c_intptr_t), carried)
     if (kind_held(self) == is_search) then
       call settle(chemgp_search_set_log(self%ptr, c_funloc(chemgp_write_log_line), carried), stat)
+    else if (kind_held(self) == is_proxy) then
+      call settle(not_for_a_proxy('keeps no log; read its results calls and predictions'), stat)
     else
-      call settle(chemgp_model_set_log(as_model(self), c_funloc(chemgp_write_log_line), carried), stat)
+      call settle(chemgp_model_set_log(self%ptr, c_funloc(chemgp_write_log_line), carried), stat)
     end if
   end subroutine
 
-  integer(c_int32_t) function chemgp_write_log_line(line, carried) bind(c)
+  recursive integer(c_int32_t) function chemgp_write_log_line(line, carried) bind(c)
     type(c_ptr), value :: line, carried
     integer :: ignored
     write (int(transfer(carried, 0_c_intptr_t)), '(a)', iostat=ignored) from_c(line)
@@ -1597,74 +1890,180 @@ module chemgp_models
     procedure :: init_copy
     procedure :: load
     procedure :: load_buffer
-    procedure, private :: set_fixed_1, set_fixed_2, set_fixed_3
-    generic :: set_fixed => set_fixed_1, set_fixed_2, set_fixed_3
+    procedure, private :: set_fixed_1
+    generic :: set_fixed => set_fixed_1
+    procedure, private :: set_fixed_2
+    generic :: set_fixed => set_fixed_2
+    procedure, private :: set_fixed_3
+    generic :: set_fixed => set_fixed_3
     procedure :: set_cell
-    procedure, private :: set_array_1, set_array_2, set_array_3
-    generic :: set_array => set_array_1, set_array_2, set_array_3
-    procedure, private :: add_obs_1, add_obs_2, add_obs_3
-    generic :: add_obs => add_obs_1, add_obs_2, add_obs_3
-    procedure, private :: add_obs_forces_1, add_obs_forces_2, add_obs_forces_3
-    generic :: add_obs_forces => add_obs_forces_1, add_obs_forces_2, add_obs_forces_3
-    procedure, private :: add_energy_1, add_energy_2, add_energy_3
-    generic :: add_energy => add_energy_1, add_energy_2, add_energy_3
-    procedure, private :: add_batch_1, add_batch_2, add_batch_3
-    generic :: add_batch => add_batch_1, add_batch_2, add_batch_3
-    procedure, private :: get_obs_1, get_obs_2, get_obs_3
-    generic :: get_obs => get_obs_1, get_obs_2, get_obs_3
+    procedure, private :: set_array_1
+    generic :: set_array => set_array_1
+    procedure, private :: set_array_2
+    generic :: set_array => set_array_2
+    procedure, private :: set_array_3
+    generic :: set_array => set_array_3
+    procedure, private :: add_obs_1_double
+    generic :: add_obs => add_obs_1_double
+    procedure, private :: add_obs_1_single_1
+    generic :: add_obs => add_obs_1_single_1
+    procedure, private :: add_obs_2_double
+    generic :: add_obs => add_obs_2_double
+    procedure, private :: add_obs_2_single_1
+    generic :: add_obs => add_obs_2_single_1
+    procedure, private :: add_obs_3_double
+    generic :: add_obs => add_obs_3_double
+    procedure, private :: add_obs_3_single_1
+    generic :: add_obs => add_obs_3_single_1
+    procedure, private :: add_obs_forces_1_double
+    generic :: add_obs_forces => add_obs_forces_1_double
+    procedure, private :: add_obs_forces_1_single_1
+    generic :: add_obs_forces => add_obs_forces_1_single_1
+    procedure, private :: add_obs_forces_2_double
+    generic :: add_obs_forces => add_obs_forces_2_double
+    procedure, private :: add_obs_forces_2_single_1
+    generic :: add_obs_forces => add_obs_forces_2_single_1
+    procedure, private :: add_obs_forces_3_double
+    generic :: add_obs_forces => add_obs_forces_3_double
+    procedure, private :: add_obs_forces_3_single_1
+    generic :: add_obs_forces => add_obs_forces_3_single_1
+    procedure, private :: add_energy_1_double
+    generic :: add_energy => add_energy_1_double
+    procedure, private :: add_energy_1_single_1
+    generic :: add_energy => add_energy_1_single_1
+    procedure, private :: add_energy_2_double
+    generic :: add_energy => add_energy_2_double
+    procedure, private :: add_energy_2_single_1
+    generic :: add_energy => add_energy_2_single_1
+    procedure, private :: add_energy_3_double
+    generic :: add_energy => add_energy_3_double
+    procedure, private :: add_energy_3_single_1
+    generic :: add_energy => add_energy_3_single_1
+    procedure, private :: add_batch_1
+    generic :: add_batch => add_batch_1
+    procedure, private :: add_batch_2
+    generic :: add_batch => add_batch_2
+    procedure, private :: add_batch_3
+    generic :: add_batch => add_batch_3
+    procedure, private :: get_obs_1
+    generic :: get_obs => get_obs_1
+    procedure, private :: get_obs_2
+    generic :: get_obs => get_obs_2
+    procedure, private :: get_obs_3
+    generic :: get_obs => get_obs_3
     procedure :: train_fps
-    procedure, private :: train_per_bead_1, train_per_bead_2, train_per_bead_3
-    generic :: train_per_bead => train_per_bead_1, train_per_bead_2, train_per_bead_3
+    procedure, private :: train_per_bead_1
+    generic :: train_per_bead => train_per_bead_1
+    procedure, private :: train_per_bead_2
+    generic :: train_per_bead => train_per_bead_2
+    procedure, private :: train_per_bead_3
+    generic :: train_per_bead => train_per_bead_3
     procedure :: get_subset
-    procedure, private :: predict_1, predict_2, predict_3
-    generic :: predict => predict_1, predict_2, predict_3
-    procedure, private :: predict_rff_1, predict_rff_2, predict_rff_3
-    generic :: predict_rff => predict_rff_1, predict_rff_2, predict_rff_3
-    procedure, private :: predict_forces_1, predict_forces_2, predict_forces_3
-    generic :: predict_forces => predict_forces_1, predict_forces_2, predict_forces_3
-    procedure, private :: predict_batch_1, predict_batch_2, predict_batch_3
-    generic :: predict_batch => predict_batch_1, predict_batch_2, predict_batch_3
-    procedure, private :: predict_hessian_1, predict_hessian_2, predict_hessian_3
-    generic :: predict_hessian => predict_hessian_1, predict_hessian_2, predict_hessian_3
-    procedure, private :: predict_hessian_times_1, predict_hessian_times_2, predict_hessian_times_3
-    generic :: predict_hessian_times => predict_hessian_times_1, predict_hessian_times_2, predict_hessian_times_3
-    procedure, private :: predict_gradient_variance_1, predict_gradient_variance_2, predict_gradient_variance_3
-    generic :: predict_gradient_variance => predict_gradient_variance_1, predict_gradient_variance_2, predict_gradient_variance_3
-    procedure, private :: predict_lcb_1, predict_lcb_2, predict_lcb_3
-    generic :: predict_lcb => predict_lcb_1, predict_lcb_2, predict_lcb_3
+    procedure, private :: predict_1
+    generic :: predict => predict_1
+    procedure, private :: predict_2
+    generic :: predict => predict_2
+    procedure, private :: predict_3
+    generic :: predict => predict_3
+    procedure, private :: predict_rff_1
+    generic :: predict_rff => predict_rff_1
+    procedure, private :: predict_rff_2
+    generic :: predict_rff => predict_rff_2
+    procedure, private :: predict_rff_3
+    generic :: predict_rff => predict_rff_3
+    procedure, private :: predict_forces_1
+    generic :: predict_forces => predict_forces_1
+    procedure, private :: predict_forces_2
+    generic :: predict_forces => predict_forces_2
+    procedure, private :: predict_forces_3
+    generic :: predict_forces => predict_forces_3
+    procedure, private :: predict_batch_1
+    generic :: predict_batch => predict_batch_1
+    procedure, private :: predict_batch_2
+    generic :: predict_batch => predict_batch_2
+    procedure, private :: predict_batch_3
+    generic :: predict_batch => predict_batch_3
+    procedure, private :: predict_hessian_1
+    generic :: predict_hessian => predict_hessian_1
+    procedure, private :: predict_hessian_2
+    generic :: predict_hessian => predict_hessian_2
+    procedure, private :: predict_hessian_3
+    generic :: predict_hessian => predict_hessian_3
+    procedure, private :: predict_hessian_times_1
+    generic :: predict_hessian_times => predict_hessian_times_1
+    procedure, private :: predict_hessian_times_2
+    generic :: predict_hessian_times => predict_hessian_times_2
+    procedure, private :: predict_hessian_times_3
+    generic :: predict_hessian_times => predict_hessian_times_3
+    procedure, private :: predict_gradient_variance_1
+    generic :: predict_gradient_variance => predict_gradient_variance_1
+    procedure, private :: predict_gradient_variance_2
+    generic :: predict_gradient_variance => predict_gradient_variance_2
+    procedure, private :: predict_gradient_variance_3
+    generic :: predict_gradient_variance => predict_gradient_variance_3
+    procedure, private :: predict_lcb_1_double
+    generic :: predict_lcb => predict_lcb_1_double
+    procedure, private :: predict_lcb_1_single_1
+    generic :: predict_lcb => predict_lcb_1_single_1
+    procedure, private :: predict_lcb_2_double
+    generic :: predict_lcb => predict_lcb_2_double
+    procedure, private :: predict_lcb_2_single_1
+    generic :: predict_lcb => predict_lcb_2_single_1
+    procedure, private :: predict_lcb_3_double
+    generic :: predict_lcb => predict_lcb_3_double
+    procedure, private :: predict_lcb_3_single_1
+    generic :: predict_lcb => predict_lcb_3_single_1
     procedure :: train
     procedure :: set_symmetry
     procedure :: init_reduced
-    procedure, private :: covariance_times_1, covariance_times_2, covariance_times_3
-    generic :: covariance_times => covariance_times_1, covariance_times_2, covariance_times_3
+    procedure, private :: covariance_times_1
+    generic :: covariance_times => covariance_times_1
+    procedure, private :: covariance_times_2
+    generic :: covariance_times => covariance_times_2
+    procedure, private :: covariance_times_3
+    generic :: covariance_times => covariance_times_3
     procedure :: log_determinant
-    procedure, private :: add_hessian_1, add_hessian_2, add_hessian_3
-    generic :: add_hessian => add_hessian_1, add_hessian_2, add_hessian_3
-    procedure, private :: get_nearest_1, get_nearest_2, get_nearest_3
-    generic :: get_nearest => get_nearest_1, get_nearest_2, get_nearest_3
+    procedure, private :: add_hessian_1_double
+    generic :: add_hessian => add_hessian_1_double
+    procedure, private :: add_hessian_1_single_1
+    generic :: add_hessian => add_hessian_1_single_1
+    procedure, private :: add_hessian_2_double
+    generic :: add_hessian => add_hessian_2_double
+    procedure, private :: add_hessian_2_single_1
+    generic :: add_hessian => add_hessian_2_single_1
+    procedure, private :: add_hessian_3_double
+    generic :: add_hessian => add_hessian_3_double
+    procedure, private :: add_hessian_3_single_1
+    generic :: add_hessian => add_hessian_3_single_1
+    procedure, private :: get_nearest_1
+    generic :: get_nearest => get_nearest_1
+    procedure, private :: get_nearest_2
+    generic :: get_nearest => get_nearest_2
+    procedure, private :: get_nearest_3
+    generic :: get_nearest => get_nearest_3
   end type
 
 contains
 
-  integer function kind_of_type()
+  recursive integer function kind_of_type()
     kind_of_type = is_model
   end function
 
   ! A model of atoms.
-  subroutine init(self, atomic_numbers, stat)
+  recursive subroutine init(self, atomic_numbers, stat)
     class(chemgp_model), intent(inout) :: self
     integer, intent(in) :: atomic_numbers(:)
     integer, intent(out), optional :: stat
     integer(c_int32_t), allocatable :: numbers(:)
     type(c_ptr) :: made
     integer(c_int32_t) :: status
-    allocate (numbers, source=int(max(-1000, min(1000, atomic_numbers)), c_int32_t))
+    allocate (numbers, source=c_ints(max(-1000, min(1000, atomic_numbers))))
     status = chemgp_model_new(size(numbers, kind=c_int64_t), numbers, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! A model of a function of plain coordinates.
-  subroutine init_cartesian(self, dimension, stat)
+  recursive subroutine init_cartesian(self, dimension, stat)
     class(chemgp_model), intent(inout) :: self
     integer, intent(in) :: dimension
     integer, intent(out), optional :: stat
@@ -1675,7 +2074,7 @@ contains
   end subroutine
 
   ! Becomes an independent copy of another model.
-  subroutine init_copy(self, other, stat)
+  recursive subroutine init_copy(self, other, stat)
     class(chemgp_model), intent(inout) :: self
     type(chemgp_model), intent(in) :: other
     integer, intent(out), optional :: stat
@@ -1685,7 +2084,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine load(self, path, stat)
+  recursive subroutine load(self, path, stat)
     class(chemgp_model), intent(inout) :: self
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
@@ -1695,7 +2094,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine load_buffer(self, bytes, stat)
+  recursive subroutine load_buffer(self, bytes, stat)
     class(chemgp_model), intent(inout) :: self
     integer(c_int8_t), intent(in) :: bytes(:)
     integer, intent(out), optional :: stat
@@ -1706,7 +2105,7 @@ contains
   end subroutine
 
   ! A flag per atom, or per coordinate as fixed(3,n).
-  subroutine set_fixed_1(self, fixed, stat)
+  recursive subroutine set_fixed_1(self, fixed, stat)
     class(chemgp_model), intent(inout) :: self
     logical, intent(in) :: fixed(:)
     integer, intent(out), optional :: stat
@@ -1715,7 +2114,7 @@ contains
     call settle(chemgp_model_set_fixed(self%ptr, size(flags, kind=c_int64_t), flags), stat)
   end subroutine
 
-  subroutine set_fixed_2(self, fixed, stat)
+  recursive subroutine set_fixed_2(self, fixed, stat)
     class(chemgp_model), intent(inout) :: self
     logical, intent(in) :: fixed(:, :)
     integer, intent(out), optional :: stat
@@ -1724,7 +2123,7 @@ contains
     call settle(chemgp_model_set_fixed(self%ptr, size(flags, kind=c_int64_t), flags), stat)
   end subroutine
 
-  subroutine set_fixed_3(self, fixed, stat)
+  recursive subroutine set_fixed_3(self, fixed, stat)
     class(chemgp_model), intent(inout) :: self
     logical, intent(in) :: fixed(:, :, :)
     integer, intent(out), optional :: stat
@@ -1734,18 +2133,18 @@ contains
   end subroutine
 
   ! cell(:,i) is lattice vector i.
-  subroutine set_cell(self, cell, periodic, stat)
+  recursive subroutine set_cell(self, cell, periodic, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in) :: cell(3, 3)
     logical, intent(in), optional :: periodic(3)
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: flags(3)
-    flags = 1
+    flags = c_ints([1, 1, 1])
     if (present(periodic)) flags = c_flags(periodic)
     call settle(chemgp_model_set_cell(self%ptr, cell, flags), stat)
   end subroutine
 
-  subroutine set_array_1(self, name, values, stat)
+  recursive subroutine set_array_1(self, name, values, stat)
     class(chemgp_model), intent(inout) :: self
     character(*), intent(in) :: name
     real(c_double), intent(in), contiguous :: values(:)
@@ -1753,7 +2152,7 @@ contains
     call settle(chemgp_model_set_array(self%ptr, c_string(name), length_of_1(values), values), stat)
   end subroutine
 
-  subroutine set_array_2(self, name, values, stat)
+  recursive subroutine set_array_2(self, name, values, stat)
     class(chemgp_model), intent(inout) :: self
     character(*), intent(in) :: name
     real(c_double), intent(in), contiguous :: values(:, :)
@@ -1761,7 +2160,7 @@ contains
     call settle(chemgp_model_set_array(self%ptr, c_string(name), length_of_2(values), values), stat)
   end subroutine
 
-  subroutine set_array_3(self, name, values, stat)
+  recursive subroutine set_array_3(self, name, values, stat)
     class(chemgp_model), intent(inout) :: self
     character(*), intent(in) :: name
     real(c_double), intent(in), contiguous :: values(:, :, :)
@@ -1770,7 +2169,7 @@ contains
   end subroutine
 
   ! Adds an energy and its gradient, unless they are held, and the Hessian there.
-  subroutine add_hessian_1(self, x, energy, gradient, hessian, stat)
+  recursive subroutine add_hessian_1_double(self, x, energy, gradient, hessian, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in) :: energy
@@ -1778,12 +2177,24 @@ contains
     real(c_double), intent(in), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     n = same_size_1(length_of_1(x), gradient)
     if (any(shape(hessian, c_int64_t) /= length_of_1(x))) n = -1
     call settle(chemgp_model_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
   end subroutine
 
-  subroutine add_hessian_2(self, x, energy, gradient, hessian, stat)
+  recursive subroutine add_hessian_1_single_1(self, x, energy, gradient, hessian, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    call add_hessian_1_double(self, x, real(energy,c_double), gradient, hessian, stat)
+  end subroutine
+
+  recursive subroutine add_hessian_2_double(self, x, energy, gradient, hessian, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in) :: energy
@@ -1791,12 +2202,24 @@ contains
     real(c_double), intent(in), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     n = same_size_2(length_of_2(x), gradient)
     if (any(shape(hessian, c_int64_t) /= length_of_2(x))) n = -1
     call settle(chemgp_model_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
   end subroutine
 
-  subroutine add_hessian_3(self, x, energy, gradient, hessian, stat)
+  recursive subroutine add_hessian_2_single_1(self, x, energy, gradient, hessian, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    call add_hessian_2_double(self, x, real(energy,c_double), gradient, hessian, stat)
+  end subroutine
+
+  recursive subroutine add_hessian_3_double(self, x, energy, gradient, hessian, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in) :: energy
@@ -1804,126 +2227,237 @@ contains
     real(c_double), intent(in), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     n = same_size_3(length_of_3(x), gradient)
     if (any(shape(hessian, c_int64_t) /= length_of_3(x))) n = -1
     call settle(chemgp_model_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
   end subroutine
 
+  recursive subroutine add_hessian_3_single_1(self, x, energy, gradient, hessian, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :, :)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    call add_hessian_3_double(self, x, real(energy,c_double), gradient, hessian, stat)
+  end subroutine
+
   ! The observation nearest to x, from 1.
-  subroutine get_nearest_1(self, x, index, stat)
+  recursive subroutine get_nearest_1(self, x, index, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     integer, intent(out) :: index
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: found
+    index = 0
+    if (is_transposed_1(self, 'x', x, stat)) return
     found = -1
     call settle(chemgp_model_get_nearest(self%ptr, length_of_1(x), x, found), stat)
     index = int(found) + 1
   end subroutine
 
-  subroutine get_nearest_2(self, x, index, stat)
+  recursive subroutine get_nearest_2(self, x, index, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     integer, intent(out) :: index
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: found
+    index = 0
+    if (is_transposed_2(self, 'x', x, stat)) return
     found = -1
     call settle(chemgp_model_get_nearest(self%ptr, length_of_2(x), x, found), stat)
     index = int(found) + 1
   end subroutine
 
-  subroutine get_nearest_3(self, x, index, stat)
+  recursive subroutine get_nearest_3(self, x, index, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     integer, intent(out) :: index
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: found
+    index = 0
+    if (is_transposed_3(self, 'x', x, stat)) return
     found = -1
     call settle(chemgp_model_get_nearest(self%ptr, length_of_3(x), x, found), stat)
     index = int(found) + 1
   end subroutine
 
   ! gradient is dE/dx, not forces.
-  subroutine add_obs_1(self, x, energy, gradient, stat)
+  recursive subroutine add_obs_1_double(self, x, energy, gradient, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:)
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     call settle(chemgp_model_add_obs(self%ptr, same_size_1(length_of_1(x), gradient), x, energy, gradient), stat)
   end subroutine
 
-  subroutine add_obs_2(self, x, energy, gradient, stat)
+  recursive subroutine add_obs_1_single_1(self, x, energy, gradient, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:)
+    integer, intent(out), optional :: stat
+    call add_obs_1_double(self, x, real(energy,c_double), gradient, stat)
+  end subroutine
+
+  recursive subroutine add_obs_2_double(self, x, energy, gradient, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     call settle(chemgp_model_add_obs(self%ptr, same_size_2(length_of_2(x), gradient), x, energy, gradient), stat)
   end subroutine
 
-  subroutine add_obs_3(self, x, energy, gradient, stat)
+  recursive subroutine add_obs_2_single_1(self, x, energy, gradient, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :)
+    integer, intent(out), optional :: stat
+    call add_obs_2_double(self, x, real(energy,c_double), gradient, stat)
+  end subroutine
+
+  recursive subroutine add_obs_3_double(self, x, energy, gradient, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:, :, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     call settle(chemgp_model_add_obs(self%ptr, same_size_3(length_of_3(x), gradient), x, energy, gradient), stat)
   end subroutine
 
-  subroutine add_obs_forces_1(self, x, energy, forces, stat)
+  recursive subroutine add_obs_3_single_1(self, x, energy, gradient, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :, :)
+    integer, intent(out), optional :: stat
+    call add_obs_3_double(self, x, real(energy,c_double), gradient, stat)
+  end subroutine
+
+  recursive subroutine add_obs_forces_1_double(self, x, energy, forces, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: forces(:)
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'forces', forces, stat)) return
     call settle(chemgp_model_add_obs_forces(self%ptr, same_size_1(length_of_1(x), forces), x, energy, forces), stat)
   end subroutine
 
-  subroutine add_obs_forces_2(self, x, energy, forces, stat)
+  recursive subroutine add_obs_forces_1_single_1(self, x, energy, forces, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: forces(:)
+    integer, intent(out), optional :: stat
+    call add_obs_forces_1_double(self, x, real(energy,c_double), forces, stat)
+  end subroutine
+
+  recursive subroutine add_obs_forces_2_double(self, x, energy, forces, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: forces(:, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'forces', forces, stat)) return
     call settle(chemgp_model_add_obs_forces(self%ptr, same_size_2(length_of_2(x), forces), x, energy, forces), stat)
   end subroutine
 
-  subroutine add_obs_forces_3(self, x, energy, forces, stat)
+  recursive subroutine add_obs_forces_2_single_1(self, x, energy, forces, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: forces(:, :)
+    integer, intent(out), optional :: stat
+    call add_obs_forces_2_double(self, x, real(energy,c_double), forces, stat)
+  end subroutine
+
+  recursive subroutine add_obs_forces_3_double(self, x, energy, forces, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: forces(:, :, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'forces', forces, stat)) return
     call settle(chemgp_model_add_obs_forces(self%ptr, same_size_3(length_of_3(x), forces), x, energy, forces), stat)
   end subroutine
 
-  subroutine add_energy_1(self, x, energy, stat)
+  recursive subroutine add_obs_forces_3_single_1(self, x, energy, forces, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: forces(:, :, :)
+    integer, intent(out), optional :: stat
+    call add_obs_forces_3_double(self, x, real(energy,c_double), forces, stat)
+  end subroutine
+
+  recursive subroutine add_energy_1_double(self, x, energy, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in) :: energy
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'x', x, stat)) return
     call settle(chemgp_model_add_energy(self%ptr, length_of_1(x), x, energy), stat)
   end subroutine
 
-  subroutine add_energy_2(self, x, energy, stat)
+  recursive subroutine add_energy_1_single_1(self, x, energy, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(single), intent(in) :: energy
+    integer, intent(out), optional :: stat
+    call add_energy_1_double(self, x, real(energy,c_double), stat)
+  end subroutine
+
+  recursive subroutine add_energy_2_double(self, x, energy, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in) :: energy
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'x', x, stat)) return
     call settle(chemgp_model_add_energy(self%ptr, length_of_2(x), x, energy), stat)
   end subroutine
 
-  subroutine add_energy_3(self, x, energy, stat)
+  recursive subroutine add_energy_2_single_1(self, x, energy, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(single), intent(in) :: energy
+    integer, intent(out), optional :: stat
+    call add_energy_2_double(self, x, real(energy,c_double), stat)
+  end subroutine
+
+  recursive subroutine add_energy_3_double(self, x, energy, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in) :: energy
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'x', x, stat)) return
     call settle(chemgp_model_add_energy(self%ptr, length_of_3(x), x, energy), stat)
   end subroutine
 
+  recursive subroutine add_energy_3_single_1(self, x, energy, stat)
+    class(chemgp_model), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(single), intent(in) :: energy
+    integer, intent(out), optional :: stat
+    call add_energy_3_double(self, x, real(energy,c_double), stat)
+  end subroutine
+
   ! The last index of each array counts geometries. known marks the gradient components that were observed.
-  subroutine add_batch_1(self, x, energies, gradients, known, stat)
+  recursive subroutine add_batch_1(self, x, energies, gradients, known, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in), optional :: energies(:)
@@ -1933,6 +2467,8 @@ contains
     integer(c_int32_t), allocatable :: flags(:)
     integer(c_int64_t) :: n
     real(c_double), allocatable :: staged_energies(:), staged_gradients(:)
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradients', gradients, stat)) return
     n = all_sized_1(all_sized_1(width_of_1(x), count_of_1(x), energies), length_of_1(x), gradients)
     if (present(known)) then
       allocate (flags, source=flat_flags_1(known))
@@ -1943,7 +2479,7 @@ contains
     call settle(chemgp_model_add_batch(self%ptr, count_of_1(x), n, x, staged_energies, staged_gradients, flags), stat)
   end subroutine
 
-  subroutine add_batch_2(self, x, energies, gradients, known, stat)
+  recursive subroutine add_batch_2(self, x, energies, gradients, known, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in), optional :: energies(:)
@@ -1953,6 +2489,8 @@ contains
     integer(c_int32_t), allocatable :: flags(:)
     integer(c_int64_t) :: n
     real(c_double), allocatable :: staged_energies(:), staged_gradients(:, :)
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradients', gradients, stat)) return
     n = all_sized_2(all_sized_1(width_of_2(x), count_of_2(x), energies), length_of_2(x), gradients)
     if (present(known)) then
       allocate (flags, source=flat_flags_2(known))
@@ -1963,7 +2501,7 @@ contains
     call settle(chemgp_model_add_batch(self%ptr, count_of_2(x), n, x, staged_energies, staged_gradients, flags), stat)
   end subroutine
 
-  subroutine add_batch_3(self, x, energies, gradients, known, stat)
+  recursive subroutine add_batch_3(self, x, energies, gradients, known, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in), optional :: energies(:)
@@ -1973,6 +2511,8 @@ contains
     integer(c_int32_t), allocatable :: flags(:)
     integer(c_int64_t) :: n
     real(c_double), allocatable :: staged_energies(:), staged_gradients(:, :, :)
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradients', gradients, stat)) return
     n = all_sized_3(all_sized_1(width_of_3(x), count_of_3(x), energies), length_of_3(x), gradients)
     if (present(known)) then
       allocate (flags, source=flat_flags_3(known))
@@ -1984,7 +2524,7 @@ contains
   end subroutine
 
   ! index counts from 1. What was not observed is NaN.
-  subroutine get_obs_1(self, index, x, energy, gradient, stat)
+  recursive subroutine get_obs_1(self, index, x, energy, gradient, stat)
     class(chemgp_model), intent(in) :: self
     integer, intent(in) :: index
     real(c_double), intent(inout), contiguous :: x(:)
@@ -1992,13 +2532,15 @@ contains
     real(c_double), intent(inout), optional :: gradient(:)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:)
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     call stage_1(gradient, staged_gradient)
     call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_1(length_of_1(x), gradient), x, &
       energy, staged_gradient), stat)
     call unstage_1(staged_gradient, gradient)
   end subroutine
 
-  subroutine get_obs_2(self, index, x, energy, gradient, stat)
+  recursive subroutine get_obs_2(self, index, x, energy, gradient, stat)
     class(chemgp_model), intent(in) :: self
     integer, intent(in) :: index
     real(c_double), intent(inout), contiguous :: x(:, :)
@@ -2006,13 +2548,15 @@ contains
     real(c_double), intent(inout), optional :: gradient(:, :)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:, :)
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     call stage_2(gradient, staged_gradient)
     call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_2(length_of_2(x), gradient), x, &
       energy, staged_gradient), stat)
     call unstage_2(staged_gradient, gradient)
   end subroutine
 
-  subroutine get_obs_3(self, index, x, energy, gradient, stat)
+  recursive subroutine get_obs_3(self, index, x, energy, gradient, stat)
     class(chemgp_model), intent(in) :: self
     integer, intent(in) :: index
     real(c_double), intent(inout), contiguous :: x(:, :, :)
@@ -2020,13 +2564,15 @@ contains
     real(c_double), intent(inout), optional :: gradient(:, :, :)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:, :, :)
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     call stage_3(gradient, staged_gradient)
     call settle(chemgp_model_get_obs(self%ptr, int(index - 1, c_int64_t), same_size_3(length_of_3(x), gradient), x, &
       energy, staged_gradient), stat)
     call unstage_3(staged_gradient, gradient)
   end subroutine
 
-  subroutine train_fps(self, subset_size, stat)
+  recursive subroutine train_fps(self, subset_size, stat)
     class(chemgp_model), intent(inout) :: self
     integer, intent(in), optional :: subset_size
     integer, intent(out), optional :: stat
@@ -2036,35 +2582,38 @@ contains
     call settle(chemgp_model_train_fps(self%ptr, chosen), stat)
   end subroutine
 
-  subroutine train_per_bead_1(self, images, per_bead, stat)
+  recursive subroutine train_per_bead_1(self, images, per_bead, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: images(:)
     integer, intent(in) :: per_bead
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'images', images, stat)) return
     call settle(chemgp_model_train_per_bead(self%ptr, count_of_1(images), width_of_1(images), images, &
       int(per_bead, c_int64_t)), stat)
   end subroutine
 
-  subroutine train_per_bead_2(self, images, per_bead, stat)
+  recursive subroutine train_per_bead_2(self, images, per_bead, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: images(:, :)
     integer, intent(in) :: per_bead
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'images', images, stat)) return
     call settle(chemgp_model_train_per_bead(self%ptr, count_of_2(images), width_of_2(images), images, &
       int(per_bead, c_int64_t)), stat)
   end subroutine
 
-  subroutine train_per_bead_3(self, images, per_bead, stat)
+  recursive subroutine train_per_bead_3(self, images, per_bead, stat)
     class(chemgp_model), intent(inout) :: self
     real(c_double), intent(in), contiguous :: images(:, :, :)
     integer, intent(in) :: per_bead
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'images', images, stat)) return
     call settle(chemgp_model_train_per_bead(self%ptr, count_of_3(images), width_of_3(images), images, &
       int(per_bead, c_int64_t)), stat)
   end subroutine
 
   ! The observations that the last training used, counted from 1.
-  subroutine get_subset(self, indices, stat)
+  recursive subroutine get_subset(self, indices, stat)
     class(chemgp_model), intent(in) :: self
     integer, allocatable, intent(out) :: indices(:)
     integer, intent(out), optional :: stat
@@ -2080,117 +2629,135 @@ contains
   end subroutine
 
   ! variance is the energy's.
-  subroutine predict_1(self, x, energy, gradient, variance, stat)
+  recursive subroutine predict_1(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: gradient(:)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:)
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     call stage_1(gradient, staged_gradient)
     call settle(chemgp_model_predict(self%ptr, same_size_1(length_of_1(x), gradient), x, energy, staged_gradient, &
       variance), stat)
     call unstage_1(staged_gradient, gradient)
   end subroutine
 
-  subroutine predict_2(self, x, energy, gradient, variance, stat)
+  recursive subroutine predict_2(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: gradient(:, :)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:, :)
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     call stage_2(gradient, staged_gradient)
     call settle(chemgp_model_predict(self%ptr, same_size_2(length_of_2(x), gradient), x, energy, staged_gradient, &
       variance), stat)
     call unstage_2(staged_gradient, gradient)
   end subroutine
 
-  subroutine predict_3(self, x, energy, gradient, variance, stat)
+  recursive subroutine predict_3(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: gradient(:, :, :)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:, :, :)
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     call stage_3(gradient, staged_gradient)
     call settle(chemgp_model_predict(self%ptr, same_size_3(length_of_3(x), gradient), x, energy, staged_gradient, &
       variance), stat)
     call unstage_3(staged_gradient, gradient)
   end subroutine
 
-  subroutine predict_rff_1(self, x, energy, gradient, variance, stat)
+  recursive subroutine predict_rff_1(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: gradient(:)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:)
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     call stage_1(gradient, staged_gradient)
     call settle(chemgp_model_predict_rff(self%ptr, same_size_1(length_of_1(x), gradient), x, energy, staged_gradient, &
       variance), stat)
     call unstage_1(staged_gradient, gradient)
   end subroutine
 
-  subroutine predict_rff_2(self, x, energy, gradient, variance, stat)
+  recursive subroutine predict_rff_2(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: gradient(:, :)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:, :)
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     call stage_2(gradient, staged_gradient)
     call settle(chemgp_model_predict_rff(self%ptr, same_size_2(length_of_2(x), gradient), x, energy, staged_gradient, &
       variance), stat)
     call unstage_2(staged_gradient, gradient)
   end subroutine
 
-  subroutine predict_rff_3(self, x, energy, gradient, variance, stat)
+  recursive subroutine predict_rff_3(self, x, energy, gradient, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: gradient(:, :, :)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_gradient(:, :, :)
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     call stage_3(gradient, staged_gradient)
     call settle(chemgp_model_predict_rff(self%ptr, same_size_3(length_of_3(x), gradient), x, energy, staged_gradient, &
       variance), stat)
     call unstage_3(staged_gradient, gradient)
   end subroutine
 
-  subroutine predict_forces_1(self, x, energy, forces, variance, stat)
+  recursive subroutine predict_forces_1(self, x, energy, forces, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: forces(:)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_forces(:)
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'forces', forces, stat)) return
     call stage_1(forces, staged_forces)
     call settle(chemgp_model_predict_forces(self%ptr, same_size_1(length_of_1(x), forces), x, energy, staged_forces, &
       variance), stat)
     call unstage_1(staged_forces, forces)
   end subroutine
 
-  subroutine predict_forces_2(self, x, energy, forces, variance, stat)
+  recursive subroutine predict_forces_2(self, x, energy, forces, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: forces(:, :)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_forces(:, :)
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'forces', forces, stat)) return
     call stage_2(forces, staged_forces)
     call settle(chemgp_model_predict_forces(self%ptr, same_size_2(length_of_2(x), forces), x, energy, staged_forces, &
       variance), stat)
     call unstage_2(staged_forces, forces)
   end subroutine
 
-  subroutine predict_forces_3(self, x, energy, forces, variance, stat)
+  recursive subroutine predict_forces_3(self, x, energy, forces, variance, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), optional :: energy, variance
     real(c_double), intent(inout), optional :: forces(:, :, :)
     integer, intent(out), optional :: stat
     real(c_double), allocatable :: staged_forces(:, :, :)
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'forces', forces, stat)) return
     call stage_3(forces, staged_forces)
     call settle(chemgp_model_predict_forces(self%ptr, same_size_3(length_of_3(x), forces), x, energy, staged_forces, &
       variance), stat)
@@ -2198,7 +2765,7 @@ contains
   end subroutine
 
   ! The last index of each array counts geometries.
-  subroutine predict_batch_1(self, x, energies, gradients, variances, stat)
+  recursive subroutine predict_batch_1(self, x, energies, gradients, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), optional :: energies(:)
@@ -2207,6 +2774,8 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
     real(c_double), allocatable :: staged_energies(:), staged_gradients(:), staged_variances(:)
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradients', gradients, stat)) return
     n = all_sized_1(all_sized_1(width_of_1(x), count_of_1(x), energies), count_of_1(x), variances)
     n = all_sized_1(n, length_of_1(x), gradients)
     call stage_1(energies, staged_energies)
@@ -2219,7 +2788,7 @@ contains
     call unstage_1(staged_variances, variances)
   end subroutine
 
-  subroutine predict_batch_2(self, x, energies, gradients, variances, stat)
+  recursive subroutine predict_batch_2(self, x, energies, gradients, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), optional :: energies(:)
@@ -2228,6 +2797,8 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
     real(c_double), allocatable :: staged_energies(:), staged_gradients(:, :), staged_variances(:)
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradients', gradients, stat)) return
     n = all_sized_1(all_sized_1(width_of_2(x), count_of_2(x), energies), count_of_2(x), variances)
     n = all_sized_2(n, length_of_2(x), gradients)
     call stage_1(energies, staged_energies)
@@ -2240,7 +2811,7 @@ contains
     call unstage_1(staged_variances, variances)
   end subroutine
 
-  subroutine predict_batch_3(self, x, energies, gradients, variances, stat)
+  recursive subroutine predict_batch_3(self, x, energies, gradients, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), optional :: energies(:)
@@ -2249,6 +2820,8 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
     real(c_double), allocatable :: staged_energies(:), staged_gradients(:, :, :), staged_variances(:)
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradients', gradients, stat)) return
     n = all_sized_1(all_sized_1(width_of_3(x), count_of_3(x), energies), count_of_3(x), variances)
     n = all_sized_3(n, length_of_3(x), gradients)
     call stage_1(energies, staged_energies)
@@ -2261,123 +2834,171 @@ contains
     call unstage_1(staged_variances, variances)
   end subroutine
 
-  subroutine predict_hessian_1(self, x, hessian, stat)
+  recursive subroutine predict_hessian_1(self, x, hessian, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'x', x, stat)) return
     call settle(chemgp_model_predict_hessian(self%ptr, all_sized_2(length_of_1(x), length_of_1(x)**2, hessian), &
       x, hessian), stat)
   end subroutine
 
-  subroutine predict_hessian_2(self, x, hessian, stat)
+  recursive subroutine predict_hessian_2(self, x, hessian, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'x', x, stat)) return
     call settle(chemgp_model_predict_hessian(self%ptr, all_sized_2(length_of_2(x), length_of_2(x)**2, hessian), &
       x, hessian), stat)
   end subroutine
 
-  subroutine predict_hessian_3(self, x, hessian, stat)
+  recursive subroutine predict_hessian_3(self, x, hessian, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'x', x, stat)) return
     call settle(chemgp_model_predict_hessian(self%ptr, all_sized_2(length_of_3(x), length_of_3(x)**2, hessian), &
       x, hessian), stat)
   end subroutine
 
-  subroutine predict_hessian_times_1(self, x, vector, product, stat)
+  recursive subroutine predict_hessian_times_1(self, x, vector, product, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in), contiguous :: vector(:)
     real(c_double), intent(inout), contiguous :: product(:)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'vector', vector, stat)) return
+    if (is_transposed_1(self, 'product', product, stat)) return
     n = all_sized_1(same_size_1(length_of_1(x), vector), length_of_1(x), product)
     call settle(chemgp_model_predict_hessian_times(self%ptr, n, x, vector, product), stat)
   end subroutine
 
-  subroutine predict_hessian_times_2(self, x, vector, product, stat)
+  recursive subroutine predict_hessian_times_2(self, x, vector, product, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in), contiguous :: vector(:, :)
     real(c_double), intent(inout), contiguous :: product(:, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'vector', vector, stat)) return
+    if (is_transposed_2(self, 'product', product, stat)) return
     n = all_sized_2(same_size_2(length_of_2(x), vector), length_of_2(x), product)
     call settle(chemgp_model_predict_hessian_times(self%ptr, n, x, vector, product), stat)
   end subroutine
 
-  subroutine predict_hessian_times_3(self, x, vector, product, stat)
+  recursive subroutine predict_hessian_times_3(self, x, vector, product, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in), contiguous :: vector(:, :, :)
     real(c_double), intent(inout), contiguous :: product(:, :, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'vector', vector, stat)) return
+    if (is_transposed_3(self, 'product', product, stat)) return
     n = all_sized_3(same_size_3(length_of_3(x), vector), length_of_3(x), product)
     call settle(chemgp_model_predict_hessian_times(self%ptr, n, x, vector, product), stat)
   end subroutine
 
-  subroutine predict_gradient_variance_1(self, x, variances, stat)
+  recursive subroutine predict_gradient_variance_1(self, x, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(inout), contiguous :: variances(:)
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'variances', variances, stat)) return
     call settle(chemgp_model_predict_gradient_variance(self%ptr, same_size_1(length_of_1(x), variances), x, &
       variances), stat)
   end subroutine
 
-  subroutine predict_gradient_variance_2(self, x, variances, stat)
+  recursive subroutine predict_gradient_variance_2(self, x, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(inout), contiguous :: variances(:, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'variances', variances, stat)) return
     call settle(chemgp_model_predict_gradient_variance(self%ptr, same_size_2(length_of_2(x), variances), x, &
       variances), stat)
   end subroutine
 
-  subroutine predict_gradient_variance_3(self, x, variances, stat)
+  recursive subroutine predict_gradient_variance_3(self, x, variances, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(inout), contiguous :: variances(:, :, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'variances', variances, stat)) return
     call settle(chemgp_model_predict_gradient_variance(self%ptr, same_size_3(length_of_3(x), variances), x, &
       variances), stat)
   end subroutine
 
   ! The energy less kappa standard deviations.
-  subroutine predict_lcb_1(self, x, kappa, bound, stat)
+  recursive subroutine predict_lcb_1_double(self, x, kappa, bound, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in) :: kappa
     real(c_double), intent(inout) :: bound
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'x', x, stat)) return
     call settle(chemgp_model_predict_lcb(self%ptr, length_of_1(x), x, kappa, bound), stat)
   end subroutine
 
-  subroutine predict_lcb_2(self, x, kappa, bound, stat)
+  recursive subroutine predict_lcb_1_single_1(self, x, kappa, bound, stat)
+    class(chemgp_model), intent(in) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(single), intent(in) :: kappa
+    real(c_double), intent(inout) :: bound
+    integer, intent(out), optional :: stat
+    call predict_lcb_1_double(self, x, real(kappa,c_double), bound, stat)
+  end subroutine
+
+  recursive subroutine predict_lcb_2_double(self, x, kappa, bound, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in) :: kappa
     real(c_double), intent(inout) :: bound
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'x', x, stat)) return
     call settle(chemgp_model_predict_lcb(self%ptr, length_of_2(x), x, kappa, bound), stat)
   end subroutine
 
-  subroutine predict_lcb_3(self, x, kappa, bound, stat)
+  recursive subroutine predict_lcb_2_single_1(self, x, kappa, bound, stat)
+    class(chemgp_model), intent(in) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(single), intent(in) :: kappa
+    real(c_double), intent(inout) :: bound
+    integer, intent(out), optional :: stat
+    call predict_lcb_2_double(self, x, real(kappa,c_double), bound, stat)
+  end subroutine
+
+  recursive subroutine predict_lcb_3_double(self, x, kappa, bound, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in) :: kappa
     real(c_double), intent(inout) :: bound
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'x', x, stat)) return
     call settle(chemgp_model_predict_lcb(self%ptr, length_of_3(x), x, kappa, bound), stat)
   end subroutine
 
+  recursive subroutine predict_lcb_3_single_1(self, x, kappa, bound, stat)
+    class(chemgp_model), intent(in) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(single), intent(in) :: kappa
+    real(c_double), intent(inout) :: bound
+    integer, intent(out), optional :: stat
+    call predict_lcb_3_double(self, x, real(kappa,c_double), bound, stat)
+  end subroutine
+
   ! Trains on every observation; large problems without a factorisation.
-  subroutine train(self, stat)
+  recursive subroutine train(self, stat)
     class(chemgp_model), intent(inout) :: self
     integer, intent(out), optional :: stat
     call settle(chemgp_model_train(self%ptr), stat)
@@ -2385,7 +3006,7 @@ contains
 
   ! Operation k takes atom i of the image from atom permutations(i,k), counted from 1, and turns it by
   ! matrices(:,:,k). The kernel is averaged over the group that the operations generate.
-  subroutine set_symmetry(self, permutations, matrices, stat)
+  recursive subroutine set_symmetry(self, permutations, matrices, stat)
     class(chemgp_model), intent(inout) :: self
     integer, intent(in), optional :: permutations(:, :)
     real(c_double), intent(in), optional :: matrices(:, :, :)
@@ -2412,7 +3033,7 @@ contains
   end subroutine
 
   ! Becomes another model's reduction to its active subspace; a dimension of 0 chooses by the spectrum.
-  subroutine init_reduced(self, other, dimension, stat)
+  recursive subroutine init_reduced(self, other, dimension, stat)
     class(chemgp_model), intent(inout) :: self
     type(chemgp_model), intent(in) :: other
     integer, intent(in) :: dimension
@@ -2424,7 +3045,7 @@ contains
   end subroutine
 
   ! derivative, from 1, picks the derivative by the logarithm of that length scale.
-  subroutine covariance_times_1(self, vectors, products, derivative, stat)
+  recursive subroutine covariance_times_1(self, vectors, products, derivative, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: vectors(:)
     real(c_double), intent(inout), contiguous :: products(:)
@@ -2437,7 +3058,7 @@ contains
     call settle(chemgp_model_covariance_times(self%ptr, chosen, count_of_1(vectors), n, vectors, products), stat)
   end subroutine
 
-  subroutine covariance_times_2(self, vectors, products, derivative, stat)
+  recursive subroutine covariance_times_2(self, vectors, products, derivative, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: vectors(:, :)
     real(c_double), intent(inout), contiguous :: products(:, :)
@@ -2450,7 +3071,7 @@ contains
     call settle(chemgp_model_covariance_times(self%ptr, chosen, count_of_2(vectors), n, vectors, products), stat)
   end subroutine
 
-  subroutine covariance_times_3(self, vectors, products, derivative, stat)
+  recursive subroutine covariance_times_3(self, vectors, products, derivative, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(in), contiguous :: vectors(:, :, :)
     real(c_double), intent(inout), contiguous :: products(:, :, :)
@@ -2465,7 +3086,7 @@ contains
 
   ! The last index is 1 for the values and 2 for their standard errors. Derivatives are by the logarithms of the
   ! length scales and of the two noises.
-  subroutine log_determinant(self, value, gradient, hessian, stat)
+  recursive subroutine log_determinant(self, value, gradient, hessian, stat)
     class(chemgp_model), intent(in) :: self
     real(c_double), intent(inout) :: value(2), gradient(:, :)
     real(c_double), intent(inout), optional :: hessian(:, :, :)
@@ -2493,56 +3114,160 @@ module chemgp_searches
   type, extends(chemgp_handle) :: chemgp_search
   contains
     procedure, nopass :: kind_of_type
-    procedure, private :: init_minimum_1, init_minimum_2, init_minimum_3
-    generic :: init_minimum => init_minimum_1, init_minimum_2, init_minimum_3
-    procedure, private :: init_saddle_1, init_saddle_2, init_saddle_3
-    generic :: init_saddle => init_saddle_1, init_saddle_2, init_saddle_3
-    procedure, private :: init_saddle_from_minimum_1, init_saddle_from_minimum_2, init_saddle_from_minimum_3
-    generic :: init_saddle_from_minimum => init_saddle_from_minimum_1, init_saddle_from_minimum_2, init_saddle_from_minimum_3
-    procedure, private :: init_band_1, init_band_2, init_band_3
-    generic :: init_band => init_band_1, init_band_2, init_band_3
+    procedure, private :: init_minimum_1
+    generic :: init_minimum => init_minimum_1
+    procedure, private :: init_minimum_2
+    generic :: init_minimum => init_minimum_2
+    procedure, private :: init_minimum_3
+    generic :: init_minimum => init_minimum_3
+    procedure, private :: init_saddle_1
+    generic :: init_saddle => init_saddle_1
+    procedure, private :: init_saddle_2
+    generic :: init_saddle => init_saddle_2
+    procedure, private :: init_saddle_3
+    generic :: init_saddle => init_saddle_3
+    procedure, private :: init_saddle_from_minimum_1
+    generic :: init_saddle_from_minimum => init_saddle_from_minimum_1
+    procedure, private :: init_saddle_from_minimum_2
+    generic :: init_saddle_from_minimum => init_saddle_from_minimum_2
+    procedure, private :: init_saddle_from_minimum_3
+    generic :: init_saddle_from_minimum => init_saddle_from_minimum_3
+    procedure, private :: init_band_1
+    generic :: init_band => init_band_1
+    procedure, private :: init_band_2
+    generic :: init_band => init_band_2
+    procedure, private :: init_band_3
+    generic :: init_band => init_band_3
     procedure :: load
     procedure :: load_buffer
     procedure :: get_model
-    procedure, private :: ask_1, ask_2, ask_3
-    generic :: ask => ask_1, ask_2, ask_3
-    procedure, private :: ask_batch_1, ask_batch_2, ask_batch_3
-    generic :: ask_batch => ask_batch_1, ask_batch_2, ask_batch_3
-    procedure, private :: tell_1, tell_2, tell_3
-    generic :: tell => tell_1, tell_2, tell_3
-    procedure, private :: tell_forces_1, tell_forces_2, tell_forces_3
-    generic :: tell_forces => tell_forces_1, tell_forces_2, tell_forces_3
+    procedure, private :: ask_1
+    generic :: ask => ask_1
+    procedure, private :: ask_2
+    generic :: ask => ask_2
+    procedure, private :: ask_3
+    generic :: ask => ask_3
+    procedure, private :: ask_batch_1
+    generic :: ask_batch => ask_batch_1
+    procedure, private :: ask_batch_2
+    generic :: ask_batch => ask_batch_2
+    procedure, private :: ask_batch_3
+    generic :: ask_batch => ask_batch_3
+    procedure, private :: tell_1_double
+    generic :: tell => tell_1_double
+    procedure, private :: tell_1_single_1
+    generic :: tell => tell_1_single_1
+    procedure, private :: tell_2_double
+    generic :: tell => tell_2_double
+    procedure, private :: tell_2_single_1
+    generic :: tell => tell_2_single_1
+    procedure, private :: tell_3_double
+    generic :: tell => tell_3_double
+    procedure, private :: tell_3_single_1
+    generic :: tell => tell_3_single_1
+    procedure, private :: tell_forces_1_double
+    generic :: tell_forces => tell_forces_1_double
+    procedure, private :: tell_forces_1_single_1
+    generic :: tell_forces => tell_forces_1_single_1
+    procedure, private :: tell_forces_2_double
+    generic :: tell_forces => tell_forces_2_double
+    procedure, private :: tell_forces_2_single_1
+    generic :: tell_forces => tell_forces_2_single_1
+    procedure, private :: tell_forces_3_double
+    generic :: tell_forces => tell_forces_3_double
+    procedure, private :: tell_forces_3_single_1
+    generic :: tell_forces => tell_forces_3_single_1
     procedure :: tell_failure
-    procedure, private :: run_1, run_2, run_3
-    generic :: run => run_1, run_2, run_3
+    procedure, private :: run_1
+    generic :: run => run_1
+    procedure, private :: run_2
+    generic :: run => run_2
+    procedure, private :: run_3
+    generic :: run => run_3
     procedure :: init_bayesian
-    procedure, private :: init_path_1, init_path_2, init_path_3
-    generic :: init_path => init_path_1, init_path_2, init_path_3
-    procedure, private :: init_vibrations_1, init_vibrations_2, init_vibrations_3
-    generic :: init_vibrations => init_vibrations_1, init_vibrations_2, init_vibrations_3
-    procedure, private :: init_scan_1, init_scan_2, init_scan_3
-    generic :: init_scan => init_scan_1, init_scan_2, init_scan_3
-    procedure, private :: init_process_1, init_process_2, init_process_3
-    generic :: init_process => init_process_1, init_process_2, init_process_3
-    procedure, private :: init_exploration_1, init_exploration_2, init_exploration_3
-    generic :: init_exploration => init_exploration_1, init_exploration_2, init_exploration_3
-    procedure, private :: init_reaction_1, init_reaction_2, init_reaction_3
-    generic :: init_reaction => init_reaction_1, init_reaction_2, init_reaction_3
-    procedure, private :: init_reaction_from_bonds_1, init_reaction_from_bonds_2, init_reaction_from_bonds_3
-    generic :: init_reaction_from_bonds => init_reaction_from_bonds_1, init_reaction_from_bonds_2, init_reaction_from_bonds_3
-    procedure, private :: init_saddle_from_bonds_1, init_saddle_from_bonds_2, init_saddle_from_bonds_3
-    generic :: init_saddle_from_bonds => init_saddle_from_bonds_1, init_saddle_from_bonds_2, init_saddle_from_bonds_3
-    procedure, private :: init_scan_several_1, init_scan_several_2, init_scan_several_3
-    generic :: init_scan_several => init_scan_several_1, init_scan_several_2, init_scan_several_3
+    procedure, private :: init_path_1
+    generic :: init_path => init_path_1
+    procedure, private :: init_path_2
+    generic :: init_path => init_path_2
+    procedure, private :: init_path_3
+    generic :: init_path => init_path_3
+    procedure, private :: init_vibrations_1
+    generic :: init_vibrations => init_vibrations_1
+    procedure, private :: init_vibrations_2
+    generic :: init_vibrations => init_vibrations_2
+    procedure, private :: init_vibrations_3
+    generic :: init_vibrations => init_vibrations_3
+    procedure, private :: init_scan_1
+    generic :: init_scan => init_scan_1
+    procedure, private :: init_scan_2
+    generic :: init_scan => init_scan_2
+    procedure, private :: init_scan_3
+    generic :: init_scan => init_scan_3
+    procedure, private :: init_process_1
+    generic :: init_process => init_process_1
+    procedure, private :: init_process_2
+    generic :: init_process => init_process_2
+    procedure, private :: init_process_3
+    generic :: init_process => init_process_3
+    procedure, private :: init_exploration_1
+    generic :: init_exploration => init_exploration_1
+    procedure, private :: init_exploration_2
+    generic :: init_exploration => init_exploration_2
+    procedure, private :: init_exploration_3
+    generic :: init_exploration => init_exploration_3
+    procedure, private :: init_reaction_1
+    generic :: init_reaction => init_reaction_1
+    procedure, private :: init_reaction_2
+    generic :: init_reaction => init_reaction_2
+    procedure, private :: init_reaction_3
+    generic :: init_reaction => init_reaction_3
+    procedure, private :: init_reaction_from_bonds_1
+    generic :: init_reaction_from_bonds => init_reaction_from_bonds_1
+    procedure, private :: init_reaction_from_bonds_2
+    generic :: init_reaction_from_bonds => init_reaction_from_bonds_2
+    procedure, private :: init_reaction_from_bonds_3
+    generic :: init_reaction_from_bonds => init_reaction_from_bonds_3
+    procedure, private :: init_saddle_from_bonds_1
+    generic :: init_saddle_from_bonds => init_saddle_from_bonds_1
+    procedure, private :: init_saddle_from_bonds_2
+    generic :: init_saddle_from_bonds => init_saddle_from_bonds_2
+    procedure, private :: init_saddle_from_bonds_3
+    generic :: init_saddle_from_bonds => init_saddle_from_bonds_3
+    procedure, private :: init_scan_several_1
+    generic :: init_scan_several => init_scan_several_1
+    procedure, private :: init_scan_several_2
+    generic :: init_scan_several => init_scan_several_2
+    procedure, private :: init_scan_several_3
+    generic :: init_scan_several => init_scan_several_3
     procedure :: get_bonds
-    procedure :: hold
+    procedure, private :: hold_double
+    generic :: hold => hold_double
+    procedure, private :: hold_single_1
+    generic :: hold => hold_single_1
     procedure :: hold_to_line
     procedure :: hold_to_plane
-    procedure, private :: set_array_1, set_array_2, set_array_3
-    generic :: set_array => set_array_1, set_array_2, set_array_3
-    procedure, private :: add_hessian_1, add_hessian_2, add_hessian_3
-    generic :: add_hessian => add_hessian_1, add_hessian_2, add_hessian_3
-    procedure :: get_rate
+    procedure, private :: set_array_1
+    generic :: set_array => set_array_1
+    procedure, private :: set_array_2
+    generic :: set_array => set_array_2
+    procedure, private :: set_array_3
+    generic :: set_array => set_array_3
+    procedure, private :: add_hessian_1_double
+    generic :: add_hessian => add_hessian_1_double
+    procedure, private :: add_hessian_1_single_1
+    generic :: add_hessian => add_hessian_1_single_1
+    procedure, private :: add_hessian_2_double
+    generic :: add_hessian => add_hessian_2_double
+    procedure, private :: add_hessian_2_single_1
+    generic :: add_hessian => add_hessian_2_single_1
+    procedure, private :: add_hessian_3_double
+    generic :: add_hessian => add_hessian_3_double
+    procedure, private :: add_hessian_3_single_1
+    generic :: add_hessian => add_hessian_3_single_1
+    procedure, private :: get_rate_double
+    generic :: get_rate => get_rate_double
+    procedure, private :: get_rate_single_1
+    generic :: get_rate => get_rate_single_1
     procedure :: set_guide
   end type
 
@@ -2564,45 +3289,48 @@ module chemgp_searches
 
 contains
 
-  integer function kind_of_type()
+  recursive integer function kind_of_type()
     kind_of_type = is_search
   end function
 
-  subroutine init_minimum_1(self, model, x, stat)
+  recursive subroutine init_minimum_1(self, model, x, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_1(model, 'x', x, stat)) return
     status = chemgp_search_new_minimum(model%ptr, length_of_1(x), x, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_minimum_2(self, model, x, stat)
+  recursive subroutine init_minimum_2(self, model, x, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_2(model, 'x', x, stat)) return
     status = chemgp_search_new_minimum(model%ptr, length_of_2(x), x, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_minimum_3(self, model, x, stat)
+  recursive subroutine init_minimum_3(self, model, x, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_3(model, 'x', x, stat)) return
     status = chemgp_search_new_minimum(model%ptr, length_of_3(x), x, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! Without a direction, one is guessed.
-  subroutine init_saddle_1(self, model, x, direction, stat)
+  recursive subroutine init_saddle_1(self, model, x, direction, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -2611,12 +3339,14 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     real(c_double), allocatable :: staged_direction(:)
+    if (is_transposed_1(model, 'x', x, stat)) return
+    if (is_transposed_1(model, 'direction', direction, stat)) return
     call stage_1(direction, staged_direction)
     status = chemgp_search_new_saddle(model%ptr, same_size_1(length_of_1(x), direction), x, staged_direction, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_saddle_2(self, model, x, direction, stat)
+  recursive subroutine init_saddle_2(self, model, x, direction, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -2625,12 +3355,14 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     real(c_double), allocatable :: staged_direction(:, :)
+    if (is_transposed_2(model, 'x', x, stat)) return
+    if (is_transposed_2(model, 'direction', direction, stat)) return
     call stage_2(direction, staged_direction)
     status = chemgp_search_new_saddle(model%ptr, same_size_2(length_of_2(x), direction), x, staged_direction, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_saddle_3(self, model, x, direction, stat)
+  recursive subroutine init_saddle_3(self, model, x, direction, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -2639,12 +3371,14 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     real(c_double), allocatable :: staged_direction(:, :, :)
+    if (is_transposed_3(model, 'x', x, stat)) return
+    if (is_transposed_3(model, 'direction', direction, stat)) return
     call stage_3(direction, staged_direction)
     status = chemgp_search_new_saddle(model%ptr, same_size_3(length_of_3(x), direction), x, staged_direction, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_saddle_from_minimum_1(self, model, minimum, displacement, stat)
+  recursive subroutine init_saddle_from_minimum_1(self, model, minimum, displacement, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: minimum(:)
@@ -2652,12 +3386,14 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_1(model, 'minimum', minimum, stat)) return
+    if (is_transposed_1(model, 'displacement', displacement, stat)) return
     status = chemgp_search_new_saddle_from_minimum(model%ptr, same_size_1(length_of_1(minimum), displacement), &
       minimum, displacement, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_saddle_from_minimum_2(self, model, minimum, displacement, stat)
+  recursive subroutine init_saddle_from_minimum_2(self, model, minimum, displacement, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: minimum(:, :)
@@ -2665,12 +3401,14 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_2(model, 'minimum', minimum, stat)) return
+    if (is_transposed_2(model, 'displacement', displacement, stat)) return
     status = chemgp_search_new_saddle_from_minimum(model%ptr, same_size_2(length_of_2(minimum), displacement), &
       minimum, displacement, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_saddle_from_minimum_3(self, model, minimum, displacement, stat)
+  recursive subroutine init_saddle_from_minimum_3(self, model, minimum, displacement, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: minimum(:, :, :)
@@ -2678,47 +3416,52 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_3(model, 'minimum', minimum, stat)) return
+    if (is_transposed_3(model, 'displacement', displacement, stat)) return
     status = chemgp_search_new_saddle_from_minimum(model%ptr, same_size_3(length_of_3(minimum), displacement), &
       minimum, displacement, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! images(3,n,i) is image i. Two images are the ends, which are joined by the option images.
-  subroutine init_band_1(self, model, images, stat)
+  recursive subroutine init_band_1(self, model, images, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:)
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_1(model, 'images', images, stat)) return
     status = chemgp_search_new_band(model%ptr, count_of_1(images), width_of_1(images), images, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_band_2(self, model, images, stat)
+  recursive subroutine init_band_2(self, model, images, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:, :)
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_2(model, 'images', images, stat)) return
     status = chemgp_search_new_band(model%ptr, count_of_2(images), width_of_2(images), images, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_band_3(self, model, images, stat)
+  recursive subroutine init_band_3(self, model, images, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:, :, :)
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_3(model, 'images', images, stat)) return
     status = chemgp_search_new_band(model%ptr, count_of_3(images), width_of_3(images), images, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! Bayesian optimisation of a function of plain coordinates within a box. It runs until max_calls.
-  subroutine init_bayesian(self, model, lower, upper, stat)
+  recursive subroutine init_bayesian(self, model, lower, upper, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in) :: lower(:), upper(:)
@@ -2730,18 +3473,18 @@ contains
   end subroutine
 
   ! The host counts atoms from 1. An absent list stays unallocated, and so reaches C as NULL.
-  subroutine list_atoms(atoms, listed, n_atoms)
+  recursive subroutine list_atoms(atoms, listed, n_atoms)
     integer, intent(in), optional :: atoms(:)
     integer(c_int32_t), allocatable, intent(out) :: listed(:)
     integer(c_int64_t), intent(out) :: n_atoms
     n_atoms = 0
     if (.not. present(atoms)) return
     n_atoms = size(atoms, kind=c_int64_t)
-    allocate (listed, source=int(atoms - 1, c_int32_t))
+    allocate (listed, source=c_ints(atoms - 1))
   end subroutine
 
   ! The reaction path from the saddle x. Its last image lies along direction.
-  subroutine init_path_1(self, model, x, direction, stat)
+  recursive subroutine init_path_1(self, model, x, direction, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -2750,12 +3493,14 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     real(c_double), allocatable :: staged_direction(:)
+    if (is_transposed_1(model, 'x', x, stat)) return
+    if (is_transposed_1(model, 'direction', direction, stat)) return
     call stage_1(direction, staged_direction)
     status = chemgp_search_new_path(model%ptr, same_size_1(length_of_1(x), direction), x, staged_direction, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_path_2(self, model, x, direction, stat)
+  recursive subroutine init_path_2(self, model, x, direction, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -2764,12 +3509,14 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     real(c_double), allocatable :: staged_direction(:, :)
+    if (is_transposed_2(model, 'x', x, stat)) return
+    if (is_transposed_2(model, 'direction', direction, stat)) return
     call stage_2(direction, staged_direction)
     status = chemgp_search_new_path(model%ptr, same_size_2(length_of_2(x), direction), x, staged_direction, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_path_3(self, model, x, direction, stat)
+  recursive subroutine init_path_3(self, model, x, direction, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -2778,13 +3525,15 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     real(c_double), allocatable :: staged_direction(:, :, :)
+    if (is_transposed_3(model, 'x', x, stat)) return
+    if (is_transposed_3(model, 'direction', direction, stat)) return
     call stage_3(direction, staged_direction)
     status = chemgp_search_new_path(model%ptr, same_size_3(length_of_3(x), direction), x, staged_direction, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! The normal modes at x, of atoms or else of all that are free.
-  subroutine init_vibrations_1(self, model, x, atoms, stat)
+  recursive subroutine init_vibrations_1(self, model, x, atoms, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -2794,12 +3543,13 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: listed(:)
     integer(c_int64_t) :: n_atoms
+    if (is_transposed_1(model, 'x', x, stat)) return
     call list_atoms(atoms, listed, n_atoms)
     status = chemgp_search_new_vibrations(model%ptr, length_of_1(x), x, n_atoms, listed, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_vibrations_2(self, model, x, atoms, stat)
+  recursive subroutine init_vibrations_2(self, model, x, atoms, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -2809,12 +3559,13 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: listed(:)
     integer(c_int64_t) :: n_atoms
+    if (is_transposed_2(model, 'x', x, stat)) return
     call list_atoms(atoms, listed, n_atoms)
     status = chemgp_search_new_vibrations(model%ptr, length_of_2(x), x, n_atoms, listed, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_vibrations_3(self, model, x, atoms, stat)
+  recursive subroutine init_vibrations_3(self, model, x, atoms, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -2824,13 +3575,14 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: listed(:)
     integer(c_int64_t) :: n_atoms
+    if (is_transposed_3(model, 'x', x, stat)) return
     call list_atoms(atoms, listed, n_atoms)
     status = chemgp_search_new_vibrations(model%ptr, length_of_3(x), x, n_atoms, listed, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! A relaxed scan of the distance, angle or torsion of two, three or four atoms. Angles are in degrees.
-  subroutine init_scan_1(self, model, x, atoms, values, stat)
+  recursive subroutine init_scan_1(self, model, x, atoms, values, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -2839,12 +3591,13 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_1(model, 'x', x, stat)) return
     status = chemgp_search_new_scan(model%ptr, length_of_1(x), x, size(atoms, kind=c_int64_t), &
-      int(atoms - 1, c_int32_t), size(values, kind=c_int64_t), values, made)
+      c_ints(atoms - 1), size(values, kind=c_int64_t), values, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_scan_2(self, model, x, atoms, values, stat)
+  recursive subroutine init_scan_2(self, model, x, atoms, values, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -2853,12 +3606,13 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_2(model, 'x', x, stat)) return
     status = chemgp_search_new_scan(model%ptr, length_of_2(x), x, size(atoms, kind=c_int64_t), &
-      int(atoms - 1, c_int32_t), size(values, kind=c_int64_t), values, made)
+      c_ints(atoms - 1), size(values, kind=c_int64_t), values, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_scan_3(self, model, x, atoms, values, stat)
+  recursive subroutine init_scan_3(self, model, x, atoms, values, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -2867,14 +3621,15 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_3(model, 'x', x, stat)) return
     status = chemgp_search_new_scan(model%ptr, length_of_3(x), x, size(atoms, kind=c_int64_t), &
-      int(atoms - 1, c_int32_t), size(values, kind=c_int64_t), values, made)
+      c_ints(atoms - 1), size(values, kind=c_int64_t), values, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! Several coordinates: atoms(4,k) are those of the k-th, with 0 for the unused, and values(:counts(k),k) its values.
   ! They move together, or with is_grid through every combination.
-  subroutine init_scan_several_1(self, model, x, atoms, values, counts, is_grid, stat)
+  recursive subroutine init_scan_several_1(self, model, x, atoms, values, counts, is_grid, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -2884,26 +3639,27 @@ contains
     logical, intent(in), optional :: is_grid
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
-    integer(c_int32_t) :: status, grid, padded(4, size(atoms, 2))
+    integer(c_int32_t) :: status, grid
     integer(c_int64_t) :: n, lengths(size(values, 2))
-    integer :: k
+    integer :: k, padded(4, size(atoms, 2))
+    if (is_transposed_1(model, 'x', x, stat)) return
     n = size(values, 2)
     lengths = size(values, 1)
     padded = -1
     if (size(atoms, 1) > 4 .or. size(atoms, 2) /= n) n = -1
-    if (n > 0) padded(:size(atoms, 1), :) = int(atoms - 1, c_int32_t)
+    if (n > 0) padded(:size(atoms, 1), :) = atoms - 1
     if (present(counts)) then
       if (size(counts) /= n .or. any(counts > size(values, 1))) n = -1
       if (n > 0) lengths = counts
     end if
     grid = 0
     if (present(is_grid)) grid = merge(1_c_int32_t, 0_c_int32_t, is_grid)
-    status = chemgp_search_new_scan_several(model%ptr, length_of_1(x), x, n, padded, lengths, &
+    status = chemgp_search_new_scan_several(model%ptr, length_of_1(x), x, n, c_ints([padded]), lengths, &
       [(values(:lengths(k), k), k=1, size(lengths))], grid, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_scan_several_2(self, model, x, atoms, values, counts, is_grid, stat)
+  recursive subroutine init_scan_several_2(self, model, x, atoms, values, counts, is_grid, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -2913,26 +3669,27 @@ contains
     logical, intent(in), optional :: is_grid
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
-    integer(c_int32_t) :: status, grid, padded(4, size(atoms, 2))
+    integer(c_int32_t) :: status, grid
     integer(c_int64_t) :: n, lengths(size(values, 2))
-    integer :: k
+    integer :: k, padded(4, size(atoms, 2))
+    if (is_transposed_2(model, 'x', x, stat)) return
     n = size(values, 2)
     lengths = size(values, 1)
     padded = -1
     if (size(atoms, 1) > 4 .or. size(atoms, 2) /= n) n = -1
-    if (n > 0) padded(:size(atoms, 1), :) = int(atoms - 1, c_int32_t)
+    if (n > 0) padded(:size(atoms, 1), :) = atoms - 1
     if (present(counts)) then
       if (size(counts) /= n .or. any(counts > size(values, 1))) n = -1
       if (n > 0) lengths = counts
     end if
     grid = 0
     if (present(is_grid)) grid = merge(1_c_int32_t, 0_c_int32_t, is_grid)
-    status = chemgp_search_new_scan_several(model%ptr, length_of_2(x), x, n, padded, lengths, &
+    status = chemgp_search_new_scan_several(model%ptr, length_of_2(x), x, n, c_ints([padded]), lengths, &
       [(values(:lengths(k), k), k=1, size(lengths))], grid, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_scan_several_3(self, model, x, atoms, values, counts, is_grid, stat)
+  recursive subroutine init_scan_several_3(self, model, x, atoms, values, counts, is_grid, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -2942,27 +3699,28 @@ contains
     logical, intent(in), optional :: is_grid
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
-    integer(c_int32_t) :: status, grid, padded(4, size(atoms, 2))
+    integer(c_int32_t) :: status, grid
     integer(c_int64_t) :: n, lengths(size(values, 2))
-    integer :: k
+    integer :: k, padded(4, size(atoms, 2))
+    if (is_transposed_3(model, 'x', x, stat)) return
     n = size(values, 2)
     lengths = size(values, 1)
     padded = -1
     if (size(atoms, 1) > 4 .or. size(atoms, 2) /= n) n = -1
-    if (n > 0) padded(:size(atoms, 1), :) = int(atoms - 1, c_int32_t)
+    if (n > 0) padded(:size(atoms, 1), :) = atoms - 1
     if (present(counts)) then
       if (size(counts) /= n .or. any(counts > size(values, 1))) n = -1
       if (n > 0) lengths = counts
     end if
     grid = 0
     if (present(is_grid)) grid = merge(1_c_int32_t, 0_c_int32_t, is_grid)
-    status = chemgp_search_new_scan_several(model%ptr, length_of_3(x), x, n, padded, lengths, &
+    status = chemgp_search_new_scan_several(model%ptr, length_of_3(x), x, n, c_ints([padded]), lengths, &
       [(values(:lengths(k), k), k=1, size(lengths))], grid, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! A reaction's whole job, from a guess for the saddle, or from images(3,n,i) that begin and end with the two minima.
-  subroutine init_reaction_1(self, model, images, stat)
+  recursive subroutine init_reaction_1(self, model, images, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:)
@@ -2970,9 +3728,10 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     integer(c_int64_t) :: n
+    if (is_transposed_1(model, 'images', images, stat)) return
     n = 0
     status = chemgp_model_get_int(model%ptr, c_string('dimension'), n)
-    if (status == CHEMGP_SUCCESS .and. n == length_of_1(images)) then
+    if (succeeded(status) .and. n == length_of_1(images)) then
       status = chemgp_search_new_reaction(model%ptr, 1_c_int64_t, n, images, made)
     else
       status = chemgp_search_new_reaction(model%ptr, count_of_1(images), width_of_1(images), images, made)
@@ -2980,7 +3739,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_reaction_2(self, model, images, stat)
+  recursive subroutine init_reaction_2(self, model, images, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:, :)
@@ -2988,9 +3747,10 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     integer(c_int64_t) :: n
+    if (is_transposed_2(model, 'images', images, stat)) return
     n = 0
     status = chemgp_model_get_int(model%ptr, c_string('dimension'), n)
-    if (status == CHEMGP_SUCCESS .and. n == length_of_2(images)) then
+    if (succeeded(status) .and. n == length_of_2(images)) then
       status = chemgp_search_new_reaction(model%ptr, 1_c_int64_t, n, images, made)
     else
       status = chemgp_search_new_reaction(model%ptr, count_of_2(images), width_of_2(images), images, made)
@@ -2998,7 +3758,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_reaction_3(self, model, images, stat)
+  recursive subroutine init_reaction_3(self, model, images, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: images(:, :, :)
@@ -3006,9 +3766,10 @@ contains
     type(c_ptr) :: made
     integer(c_int32_t) :: status
     integer(c_int64_t) :: n
+    if (is_transposed_3(model, 'images', images, stat)) return
     n = 0
     status = chemgp_model_get_int(model%ptr, c_string('dimension'), n)
-    if (status == CHEMGP_SUCCESS .and. n == length_of_3(images)) then
+    if (succeeded(status) .and. n == length_of_3(images)) then
       status = chemgp_search_new_reaction(model%ptr, 1_c_int64_t, n, images, made)
     else
       status = chemgp_search_new_reaction(model%ptr, count_of_3(images), width_of_3(images), images, made)
@@ -3016,20 +3777,20 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  integer(c_int32_t) function given_of(is_guess)
+  recursive integer(c_int32_t) function given_of(is_guess)
     logical, intent(in), optional :: is_guess
     given_of = CHEMGP_GIVEN_REACTANT
     if (present(is_guess)) given_of = merge(CHEMGP_GIVEN_GUESS, CHEMGP_GIVEN_REACTANT, is_guess)
   end function
 
   ! An odd number of atoms gives a count that the library refuses.
-  integer(c_int64_t) function pairs_in(n_atoms)
+  recursive integer(c_int64_t) function pairs_in(n_atoms)
     integer(c_int64_t), intent(in) :: n_atoms
     pairs_in = merge(n_atoms / 2, -1_c_int64_t, mod(n_atoms, 2_c_int64_t) == 0)
   end function
 
   ! The same from the reactant x, or a guess, and the bonds that change: [1, 5, 2, 6] are the bonds 1-5 and 2-6.
-  subroutine init_reaction_from_bonds_1(self, model, x, forming, breaking, is_guess, stat)
+  recursive subroutine init_reaction_from_bonds_1(self, model, x, forming, breaking, is_guess, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -3040,6 +3801,7 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: formed(:), broken(:)
     integer(c_int64_t) :: n_formed, n_broken
+    if (is_transposed_1(model, 'x', x, stat)) return
     call list_atoms(forming, formed, n_formed)
     call list_atoms(breaking, broken, n_broken)
     status = chemgp_search_new_reaction_from_bonds(model%ptr, length_of_1(x), x, given_of(is_guess), &
@@ -3047,7 +3809,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_reaction_from_bonds_2(self, model, x, forming, breaking, is_guess, stat)
+  recursive subroutine init_reaction_from_bonds_2(self, model, x, forming, breaking, is_guess, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -3058,6 +3820,7 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: formed(:), broken(:)
     integer(c_int64_t) :: n_formed, n_broken
+    if (is_transposed_2(model, 'x', x, stat)) return
     call list_atoms(forming, formed, n_formed)
     call list_atoms(breaking, broken, n_broken)
     status = chemgp_search_new_reaction_from_bonds(model%ptr, length_of_2(x), x, given_of(is_guess), &
@@ -3065,7 +3828,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_reaction_from_bonds_3(self, model, x, forming, breaking, is_guess, stat)
+  recursive subroutine init_reaction_from_bonds_3(self, model, x, forming, breaking, is_guess, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -3076,6 +3839,7 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: formed(:), broken(:)
     integer(c_int64_t) :: n_formed, n_broken
+    if (is_transposed_3(model, 'x', x, stat)) return
     call list_atoms(forming, formed, n_formed)
     call list_atoms(breaking, broken, n_broken)
     status = chemgp_search_new_reaction_from_bonds(model%ptr, length_of_3(x), x, given_of(is_guess), &
@@ -3084,7 +3848,7 @@ contains
   end subroutine
 
   ! As init_reaction_from_bonds, but it ends at the saddle.
-  subroutine init_saddle_from_bonds_1(self, model, x, forming, breaking, is_guess, stat)
+  recursive subroutine init_saddle_from_bonds_1(self, model, x, forming, breaking, is_guess, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -3095,6 +3859,7 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: formed(:), broken(:)
     integer(c_int64_t) :: n_formed, n_broken
+    if (is_transposed_1(model, 'x', x, stat)) return
     call list_atoms(forming, formed, n_formed)
     call list_atoms(breaking, broken, n_broken)
     status = chemgp_search_new_saddle_from_bonds(model%ptr, length_of_1(x), x, given_of(is_guess), &
@@ -3102,7 +3867,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_saddle_from_bonds_2(self, model, x, forming, breaking, is_guess, stat)
+  recursive subroutine init_saddle_from_bonds_2(self, model, x, forming, breaking, is_guess, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -3113,6 +3878,7 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: formed(:), broken(:)
     integer(c_int64_t) :: n_formed, n_broken
+    if (is_transposed_2(model, 'x', x, stat)) return
     call list_atoms(forming, formed, n_formed)
     call list_atoms(breaking, broken, n_broken)
     status = chemgp_search_new_saddle_from_bonds(model%ptr, length_of_2(x), x, given_of(is_guess), &
@@ -3120,7 +3886,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_saddle_from_bonds_3(self, model, x, forming, breaking, is_guess, stat)
+  recursive subroutine init_saddle_from_bonds_3(self, model, x, forming, breaking, is_guess, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -3131,6 +3897,7 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: formed(:), broken(:)
     integer(c_int64_t) :: n_formed, n_broken
+    if (is_transposed_3(model, 'x', x, stat)) return
     call list_atoms(forming, formed, n_formed)
     call list_atoms(breaking, broken, n_broken)
     status = chemgp_search_new_saddle_from_bonds(model%ptr, length_of_3(x), x, given_of(is_guess), &
@@ -3139,7 +3906,7 @@ contains
   end subroutine
 
   ! The array forming or breaking of a reaction, as pairs(2,k) of atoms that count from 1.
-  subroutine get_bonds(self, name, pairs, stat)
+  recursive subroutine get_bonds(self, name, pairs, stat)
     class(chemgp_search), intent(in) :: self
     character(*), intent(in) :: name
     integer, allocatable, intent(out) :: pairs(:, :)
@@ -3151,7 +3918,7 @@ contains
   end subroutine
 
   ! The saddle that a push from the minimum x leads to, with both its minima.
-  subroutine init_process_1(self, model, x, displacement, stat)
+  recursive subroutine init_process_1(self, model, x, displacement, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -3159,11 +3926,13 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_1(model, 'x', x, stat)) return
+    if (is_transposed_1(model, 'displacement', displacement, stat)) return
     status = chemgp_search_new_process(model%ptr, same_size_1(length_of_1(x), displacement), x, displacement, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_process_2(self, model, x, displacement, stat)
+  recursive subroutine init_process_2(self, model, x, displacement, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -3171,11 +3940,13 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_2(model, 'x', x, stat)) return
+    if (is_transposed_2(model, 'displacement', displacement, stat)) return
     status = chemgp_search_new_process(model%ptr, same_size_2(length_of_2(x), displacement), x, displacement, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_process_3(self, model, x, displacement, stat)
+  recursive subroutine init_process_3(self, model, x, displacement, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -3183,12 +3954,14 @@ contains
     integer, intent(out), optional :: stat
     type(c_ptr) :: made
     integer(c_int32_t) :: status
+    if (is_transposed_3(model, 'x', x, stat)) return
+    if (is_transposed_3(model, 'displacement', displacement, stat)) return
     status = chemgp_search_new_process(model%ptr, same_size_3(length_of_3(x), displacement), x, displacement, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! The distinct processes out of the minimum x, by pushes around atoms or else the least coordinated.
-  subroutine init_exploration_1(self, model, x, atoms, stat)
+  recursive subroutine init_exploration_1(self, model, x, atoms, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:)
@@ -3198,12 +3971,13 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: listed(:)
     integer(c_int64_t) :: n_atoms
+    if (is_transposed_1(model, 'x', x, stat)) return
     call list_atoms(atoms, listed, n_atoms)
     status = chemgp_search_new_exploration(model%ptr, length_of_1(x), x, n_atoms, listed, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_exploration_2(self, model, x, atoms, stat)
+  recursive subroutine init_exploration_2(self, model, x, atoms, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :)
@@ -3213,12 +3987,13 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: listed(:)
     integer(c_int64_t) :: n_atoms
+    if (is_transposed_2(model, 'x', x, stat)) return
     call list_atoms(atoms, listed, n_atoms)
     status = chemgp_search_new_exploration(model%ptr, length_of_2(x), x, n_atoms, listed, made)
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine init_exploration_3(self, model, x, atoms, stat)
+  recursive subroutine init_exploration_3(self, model, x, atoms, stat)
     class(chemgp_search), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     real(c_double), intent(in), contiguous :: x(:, :, :)
@@ -3228,37 +4003,46 @@ contains
     integer(c_int32_t) :: status
     integer(c_int32_t), allocatable :: listed(:)
     integer(c_int64_t) :: n_atoms
+    if (is_transposed_3(model, 'x', x, stat)) return
     call list_atoms(atoms, listed, n_atoms)
     status = chemgp_search_new_exploration(model%ptr, length_of_3(x), x, n_atoms, listed, made)
     call adopt(self, made, status, stat)
   end subroutine
 
   ! Holds a distance, or an angle or torsion in degrees, at value or else as it is. Call it before the first ask.
-  subroutine hold(self, atoms, value, stat)
+  recursive subroutine hold_double(self, atoms, value, stat)
     class(chemgp_search), intent(inout) :: self
     integer, intent(in) :: atoms(:)
     real(c_double), intent(in), optional :: value
     integer, intent(out), optional :: stat
-    call settle(chemgp_search_hold(self%ptr, size(atoms, kind=c_int64_t), int(atoms - 1, c_int32_t), value), stat)
+    call settle(chemgp_search_hold(self%ptr, size(atoms, kind=c_int64_t), c_ints(atoms - 1), value), stat)
   end subroutine
 
-  subroutine hold_to_line(self, atom, direction, stat)
+  recursive subroutine hold_single_1(self, atoms, value, stat)
+    class(chemgp_search), intent(inout) :: self
+    integer, intent(in) :: atoms(:)
+    real(single), intent(in) :: value
+    integer, intent(out), optional :: stat
+    call hold_double(self, atoms, real(value,c_double), stat)
+  end subroutine
+
+  recursive subroutine hold_to_line(self, atom, direction, stat)
     class(chemgp_search), intent(inout) :: self
     integer, intent(in) :: atom
     real(c_double), intent(in) :: direction(3)
     integer, intent(out), optional :: stat
-    call settle(chemgp_search_hold_to_line(self%ptr, int(atom - 1, c_int32_t), direction), stat)
+    call settle(chemgp_search_hold_to_line(self%ptr, to_c_int(atom - 1), direction), stat)
   end subroutine
 
-  subroutine hold_to_plane(self, atom, normal, stat)
+  recursive subroutine hold_to_plane(self, atom, normal, stat)
     class(chemgp_search), intent(inout) :: self
     integer, intent(in) :: atom
     real(c_double), intent(in) :: normal(3)
     integer, intent(out), optional :: stat
-    call settle(chemgp_search_hold_to_plane(self%ptr, int(atom - 1, c_int32_t), normal), stat)
+    call settle(chemgp_search_hold_to_plane(self%ptr, to_c_int(atom - 1), normal), stat)
   end subroutine
 
-  subroutine set_array_1(self, name, values, stat)
+  recursive subroutine set_array_1(self, name, values, stat)
     class(chemgp_search), intent(inout) :: self
     character(*), intent(in) :: name
     real(c_double), intent(in), contiguous :: values(:)
@@ -3266,7 +4050,7 @@ contains
     call settle(chemgp_search_set_array(self%ptr, c_string(name), length_of_1(values), values), stat)
   end subroutine
 
-  subroutine set_array_2(self, name, values, stat)
+  recursive subroutine set_array_2(self, name, values, stat)
     class(chemgp_search), intent(inout) :: self
     character(*), intent(in) :: name
     real(c_double), intent(in), contiguous :: values(:, :)
@@ -3274,7 +4058,7 @@ contains
     call settle(chemgp_search_set_array(self%ptr, c_string(name), length_of_2(values), values), stat)
   end subroutine
 
-  subroutine set_array_3(self, name, values, stat)
+  recursive subroutine set_array_3(self, name, values, stat)
     class(chemgp_search), intent(inout) :: self
     character(*), intent(in) :: name
     real(c_double), intent(in), contiguous :: values(:, :, :)
@@ -3283,7 +4067,7 @@ contains
   end subroutine
 
   ! Adds an energy and its gradient, unless they are held, and the Hessian there.
-  subroutine add_hessian_1(self, x, energy, gradient, hessian, stat)
+  recursive subroutine add_hessian_1_double(self, x, energy, gradient, hessian, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in) :: energy
@@ -3291,12 +4075,24 @@ contains
     real(c_double), intent(in), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     n = same_size_1(length_of_1(x), gradient)
     if (any(shape(hessian, c_int64_t) /= length_of_1(x))) n = -1
     call settle(chemgp_search_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
   end subroutine
 
-  subroutine add_hessian_2(self, x, energy, gradient, hessian, stat)
+  recursive subroutine add_hessian_1_single_1(self, x, energy, gradient, hessian, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    call add_hessian_1_double(self, x, real(energy,c_double), gradient, hessian, stat)
+  end subroutine
+
+  recursive subroutine add_hessian_2_double(self, x, energy, gradient, hessian, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in) :: energy
@@ -3304,12 +4100,24 @@ contains
     real(c_double), intent(in), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     n = same_size_2(length_of_2(x), gradient)
     if (any(shape(hessian, c_int64_t) /= length_of_2(x))) n = -1
     call settle(chemgp_search_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
   end subroutine
 
-  subroutine add_hessian_3(self, x, energy, gradient, hessian, stat)
+  recursive subroutine add_hessian_2_single_1(self, x, energy, gradient, hessian, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    call add_hessian_2_double(self, x, real(energy,c_double), gradient, hessian, stat)
+  end subroutine
+
+  recursive subroutine add_hessian_3_double(self, x, energy, gradient, hessian, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in) :: energy
@@ -3317,13 +4125,25 @@ contains
     real(c_double), intent(in), contiguous :: hessian(:, :)
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: n
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     n = same_size_3(length_of_3(x), gradient)
     if (any(shape(hessian, c_int64_t) /= length_of_3(x))) n = -1
     call settle(chemgp_search_add_hessian(self%ptr, n, x, energy, gradient, hessian), stat)
   end subroutine
 
+  recursive subroutine add_hessian_3_single_1(self, x, energy, gradient, hessian, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :, :)
+    real(c_double), intent(in), contiguous :: hessian(:, :)
+    integer, intent(out), optional :: stat
+    call add_hessian_3_double(self, x, real(energy,c_double), gradient, hessian, stat)
+  end subroutine
+
   ! In 1/s, from these vibrations of a minimum and those of a saddle, at a temperature in K.
-  subroutine get_rate(self, saddle, temperature, rate, prefactor, stat)
+  recursive subroutine get_rate_double(self, saddle, temperature, rate, prefactor, stat)
     class(chemgp_search), intent(in) :: self, saddle
     real(c_double), intent(in) :: temperature
     real(c_double), intent(out) :: rate
@@ -3336,7 +4156,16 @@ contains
     if (present(prefactor)) prefactor = found
   end subroutine
 
-  subroutine load(self, path, stat)
+  recursive subroutine get_rate_single_1(self, saddle, temperature, rate, prefactor, stat)
+    class(chemgp_search), intent(in) :: self, saddle
+    real(single), intent(in) :: temperature
+    real(c_double), intent(out) :: rate
+    real(c_double), intent(out), optional :: prefactor
+    integer, intent(out), optional :: stat
+    call get_rate_double(self, saddle, real(temperature,c_double), rate, prefactor, stat)
+  end subroutine
+
+  recursive subroutine load(self, path, stat)
     class(chemgp_search), intent(inout) :: self
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
@@ -3346,7 +4175,7 @@ contains
     call adopt(self, made, status, stat)
   end subroutine
 
-  subroutine load_buffer(self, bytes, stat)
+  recursive subroutine load_buffer(self, bytes, stat)
     class(chemgp_search), intent(inout) :: self
     integer(c_int8_t), intent(in) :: bytes(:)
     integer, intent(out), optional :: stat
@@ -3357,7 +4186,7 @@ contains
   end subroutine
 
   ! A copy of the model with every observation so far.
-  subroutine get_model(self, model, stat)
+  recursive subroutine get_model(self, model, stat)
     class(chemgp_search), intent(in) :: self
     type(chemgp_model), intent(inout) :: model
     integer, intent(out), optional :: stat
@@ -3368,41 +4197,47 @@ contains
   end subroutine
 
   ! reason is CHEMGP_RUNNING with the geometry to evaluate in x, or a CHEMGP_STOP_* with the result in x.
-  subroutine ask_1(self, x, reason, stat)
+  recursive subroutine ask_1(self, x, reason, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(inout), contiguous :: x(:)
     integer, intent(out) :: reason
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: code
+    reason = -1
+    if (is_transposed_1(self, 'x', x, stat)) return
     code = -1
     call settle(chemgp_search_ask(self%ptr, length_of_1(x), x, code), stat)
-    reason = code
+    reason = from_c_int(code)
   end subroutine
 
-  subroutine ask_2(self, x, reason, stat)
+  recursive subroutine ask_2(self, x, reason, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(inout), contiguous :: x(:, :)
     integer, intent(out) :: reason
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: code
+    reason = -1
+    if (is_transposed_2(self, 'x', x, stat)) return
     code = -1
     call settle(chemgp_search_ask(self%ptr, length_of_2(x), x, code), stat)
-    reason = code
+    reason = from_c_int(code)
   end subroutine
 
-  subroutine ask_3(self, x, reason, stat)
+  recursive subroutine ask_3(self, x, reason, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(inout), contiguous :: x(:, :, :)
     integer, intent(out) :: reason
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: code
+    reason = -1
+    if (is_transposed_3(self, 'x', x, stat)) return
     code = -1
     call settle(chemgp_search_ask(self%ptr, length_of_3(x), x, code), stat)
-    reason = code
+    reason = from_c_int(code)
   end subroutine
 
   ! The last index of x counts workers. n_points is 0 once the search has stopped.
-  subroutine ask_batch_1(self, x, n_points, reason, stat)
+  recursive subroutine ask_batch_1(self, x, n_points, reason, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(inout), contiguous :: x(:)
     integer, intent(out) :: n_points
@@ -3410,14 +4245,17 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: given
     integer(c_int32_t) :: code
+    n_points = 0
+    if (present(reason)) reason = -1
+    if (is_transposed_1(self, 'x', x, stat)) return
     given = 0
     code = -1
     call settle(chemgp_search_ask_batch(self%ptr, count_of_1(x), width_of_1(x), x, given, code), stat)
     n_points = int(given)
-    if (present(reason)) reason = code
+    if (present(reason)) reason = from_c_int(code)
   end subroutine
 
-  subroutine ask_batch_2(self, x, n_points, reason, stat)
+  recursive subroutine ask_batch_2(self, x, n_points, reason, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(inout), contiguous :: x(:, :)
     integer, intent(out) :: n_points
@@ -3425,14 +4263,17 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: given
     integer(c_int32_t) :: code
+    n_points = 0
+    if (present(reason)) reason = -1
+    if (is_transposed_2(self, 'x', x, stat)) return
     given = 0
     code = -1
     call settle(chemgp_search_ask_batch(self%ptr, count_of_2(x), width_of_2(x), x, given, code), stat)
     n_points = int(given)
-    if (present(reason)) reason = code
+    if (present(reason)) reason = from_c_int(code)
   end subroutine
 
-  subroutine ask_batch_3(self, x, n_points, reason, stat)
+  recursive subroutine ask_batch_3(self, x, n_points, reason, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(inout), contiguous :: x(:, :, :)
     integer, intent(out) :: n_points
@@ -3440,20 +4281,24 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int64_t) :: given
     integer(c_int32_t) :: code
+    n_points = 0
+    if (present(reason)) reason = -1
+    if (is_transposed_3(self, 'x', x, stat)) return
     given = 0
     code = -1
     call settle(chemgp_search_ask_batch(self%ptr, count_of_3(x), width_of_3(x), x, given, code), stat)
     n_points = int(given)
-    if (present(reason)) reason = code
+    if (present(reason)) reason = from_c_int(code)
   end subroutine
 
   ! gradient is dE/dx, not forces. index, from 1, picks a geometry of the last batch.
-  subroutine tell_1(self, energy, gradient, index, stat)
+  recursive subroutine tell_1_double(self, energy, gradient, index, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:)
     integer, intent(in), optional :: index
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     if (present(index)) then
       call settle(chemgp_search_tell_at(self%ptr, int(index - 1, c_int64_t), length_of_1(gradient), energy, &
       gradient), stat)
@@ -3462,12 +4307,22 @@ contains
     end if
   end subroutine
 
-  subroutine tell_2(self, energy, gradient, index, stat)
+  recursive subroutine tell_1_single_1(self, energy, gradient, index, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:)
+    integer, intent(in), optional :: index
+    integer, intent(out), optional :: stat
+    call tell_1_double(self, real(energy,c_double), gradient, index, stat)
+  end subroutine
+
+  recursive subroutine tell_2_double(self, energy, gradient, index, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:, :)
     integer, intent(in), optional :: index
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     if (present(index)) then
       call settle(chemgp_search_tell_at(self%ptr, int(index - 1, c_int64_t), length_of_2(gradient), energy, &
       gradient), stat)
@@ -3476,12 +4331,22 @@ contains
     end if
   end subroutine
 
-  subroutine tell_3(self, energy, gradient, index, stat)
+  recursive subroutine tell_2_single_1(self, energy, gradient, index, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :)
+    integer, intent(in), optional :: index
+    integer, intent(out), optional :: stat
+    call tell_2_double(self, real(energy,c_double), gradient, index, stat)
+  end subroutine
+
+  recursive subroutine tell_3_double(self, energy, gradient, index, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:, :, :)
     integer, intent(in), optional :: index
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     if (present(index)) then
       call settle(chemgp_search_tell_at(self%ptr, int(index - 1, c_int64_t), length_of_3(gradient), energy, &
       gradient), stat)
@@ -3490,12 +4355,22 @@ contains
     end if
   end subroutine
 
-  subroutine tell_forces_1(self, energy, forces, index, stat)
+  recursive subroutine tell_3_single_1(self, energy, gradient, index, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :, :)
+    integer, intent(in), optional :: index
+    integer, intent(out), optional :: stat
+    call tell_3_double(self, real(energy,c_double), gradient, index, stat)
+  end subroutine
+
+  recursive subroutine tell_forces_1_double(self, energy, forces, index, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: forces(:)
     integer, intent(in), optional :: index
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'forces', forces, stat)) return
     if (present(index)) then
       call settle(chemgp_search_tell_forces_at(self%ptr, int(index - 1, c_int64_t), length_of_1(forces), &
       energy, forces), stat)
@@ -3504,12 +4379,22 @@ contains
     end if
   end subroutine
 
-  subroutine tell_forces_2(self, energy, forces, index, stat)
+  recursive subroutine tell_forces_1_single_1(self, energy, forces, index, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: forces(:)
+    integer, intent(in), optional :: index
+    integer, intent(out), optional :: stat
+    call tell_forces_1_double(self, real(energy,c_double), forces, index, stat)
+  end subroutine
+
+  recursive subroutine tell_forces_2_double(self, energy, forces, index, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: forces(:, :)
     integer, intent(in), optional :: index
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'forces', forces, stat)) return
     if (present(index)) then
       call settle(chemgp_search_tell_forces_at(self%ptr, int(index - 1, c_int64_t), length_of_2(forces), &
       energy, forces), stat)
@@ -3518,12 +4403,22 @@ contains
     end if
   end subroutine
 
-  subroutine tell_forces_3(self, energy, forces, index, stat)
+  recursive subroutine tell_forces_2_single_1(self, energy, forces, index, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: forces(:, :)
+    integer, intent(in), optional :: index
+    integer, intent(out), optional :: stat
+    call tell_forces_2_double(self, real(energy,c_double), forces, index, stat)
+  end subroutine
+
+  recursive subroutine tell_forces_3_double(self, energy, forces, index, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: forces(:, :, :)
     integer, intent(in), optional :: index
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'forces', forces, stat)) return
     if (present(index)) then
       call settle(chemgp_search_tell_forces_at(self%ptr, int(index - 1, c_int64_t), length_of_3(forces), &
       energy, forces), stat)
@@ -3532,8 +4427,17 @@ contains
     end if
   end subroutine
 
+  recursive subroutine tell_forces_3_single_1(self, energy, forces, index, stat)
+    class(chemgp_search), intent(inout) :: self
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: forces(:, :, :)
+    integer, intent(in), optional :: index
+    integer, intent(out), optional :: stat
+    call tell_forces_3_double(self, real(energy,c_double), forces, index, stat)
+  end subroutine
+
   ! The geometry could not be evaluated. The search backs off and goes on.
-  subroutine tell_failure(self, index, stat)
+  recursive subroutine tell_failure(self, index, stat)
     class(chemgp_search), intent(inout) :: self
     integer, intent(in), optional :: index
     integer, intent(out), optional :: stat
@@ -3545,7 +4449,7 @@ contains
   end subroutine
 
   ! Asks and tells until the search stops; x receives the result.
-  subroutine run_1(self, potential, x, reason, stat)
+  recursive subroutine run_1(self, potential, x, reason, stat)
     class(chemgp_search), intent(inout) :: self
     procedure(chemgp_potential) :: potential
     real(c_double), intent(inout), contiguous :: x(:)
@@ -3555,6 +4459,8 @@ contains
     integer(c_intptr_t), target :: words(carrier_words)
     integer(c_int64_t) :: n
     integer(c_int32_t) :: code, status
+    reason = -1
+    if (is_transposed_1(self, 'x', x, stat)) return
     carried%potential => potential
     words = 0
     words(:size(transfer(carried, words))) = transfer(carried, words)
@@ -3562,15 +4468,15 @@ contains
     n = 0
     status = chemgp_search_get_int(self%ptr, c_string('dimension'), n)
     ! An x of the wrong size goes straight to ask, which refuses it before any call is spent.
-    if (status == CHEMGP_SUCCESS .and. n == length_of_1(x)) then
+    if (succeeded(status) .and. n == length_of_1(x)) then
       status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
     end if
-    if (status == CHEMGP_SUCCESS) status = chemgp_search_ask(self%ptr, length_of_1(x), x, code)
-    reason = code
+    if (succeeded(status)) status = chemgp_search_ask(self%ptr, length_of_1(x), x, code)
+    reason = from_c_int(code)
     call settle(status, stat)
   end subroutine
 
-  subroutine run_2(self, potential, x, reason, stat)
+  recursive subroutine run_2(self, potential, x, reason, stat)
     class(chemgp_search), intent(inout) :: self
     procedure(chemgp_potential) :: potential
     real(c_double), intent(inout), contiguous :: x(:, :)
@@ -3580,6 +4486,8 @@ contains
     integer(c_intptr_t), target :: words(carrier_words)
     integer(c_int64_t) :: n
     integer(c_int32_t) :: code, status
+    reason = -1
+    if (is_transposed_2(self, 'x', x, stat)) return
     carried%potential => potential
     words = 0
     words(:size(transfer(carried, words))) = transfer(carried, words)
@@ -3587,15 +4495,15 @@ contains
     n = 0
     status = chemgp_search_get_int(self%ptr, c_string('dimension'), n)
     ! An x of the wrong size goes straight to ask, which refuses it before any call is spent.
-    if (status == CHEMGP_SUCCESS .and. n == length_of_2(x)) then
+    if (succeeded(status) .and. n == length_of_2(x)) then
       status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
     end if
-    if (status == CHEMGP_SUCCESS) status = chemgp_search_ask(self%ptr, length_of_2(x), x, code)
-    reason = code
+    if (succeeded(status)) status = chemgp_search_ask(self%ptr, length_of_2(x), x, code)
+    reason = from_c_int(code)
     call settle(status, stat)
   end subroutine
 
-  subroutine run_3(self, potential, x, reason, stat)
+  recursive subroutine run_3(self, potential, x, reason, stat)
     class(chemgp_search), intent(inout) :: self
     procedure(chemgp_potential) :: potential
     real(c_double), intent(inout), contiguous :: x(:, :, :)
@@ -3605,6 +4513,8 @@ contains
     integer(c_intptr_t), target :: words(carrier_words)
     integer(c_int64_t) :: n
     integer(c_int32_t) :: code, status
+    reason = -1
+    if (is_transposed_3(self, 'x', x, stat)) return
     carried%potential => potential
     words = 0
     words(:size(transfer(carried, words))) = transfer(carried, words)
@@ -3612,15 +4522,15 @@ contains
     n = 0
     status = chemgp_search_get_int(self%ptr, c_string('dimension'), n)
     ! An x of the wrong size goes straight to ask, which refuses it before any call is spent.
-    if (status == CHEMGP_SUCCESS .and. n == length_of_3(x)) then
+    if (succeeded(status) .and. n == length_of_3(x)) then
       status = chemgp_search_run(self%ptr, c_funloc(chemgp_call_potential), c_loc(words), code)
     end if
-    if (status == CHEMGP_SUCCESS) status = chemgp_search_ask(self%ptr, length_of_3(x), x, code)
-    reason = code
+    if (succeeded(status)) status = chemgp_search_ask(self%ptr, length_of_3(x), x, code)
+    reason = from_c_int(code)
     call settle(status, stat)
   end subroutine
 
-  integer(c_int32_t) function chemgp_call_potential(n, x, energy, gradient, words) bind(c)
+  recursive integer(c_int32_t) function chemgp_call_potential(n, x, energy, gradient, words) bind(c)
     integer(c_int64_t), value :: n
     real(c_double), intent(in) :: x(n)
     real(c_double), intent(out) :: energy, gradient(n)
@@ -3634,7 +4544,7 @@ contains
   end function
 
   ! Gives it a cheap potential, which must stay callable as long as the search; without one, removes the guide.
-  subroutine set_guide(self, potential, stat)
+  recursive subroutine set_guide(self, potential, stat)
     class(chemgp_search), intent(inout) :: self
     procedure(chemgp_potential), optional :: potential
     integer, intent(out), optional :: stat
@@ -3649,7 +4559,7 @@ contains
     end if
   end subroutine
 
-  integer(c_int32_t) function chemgp_call_guide(n, x, energy, gradient, word) bind(c)
+  recursive integer(c_int32_t) function chemgp_call_guide(n, x, energy, gradient, word) bind(c)
     integer(c_int64_t), value :: n
     real(c_double), intent(in) :: x(n)
     real(c_double), intent(out) :: energy, gradient(n)
@@ -3675,20 +4585,34 @@ module chemgp_proxies
     procedure, nopass :: kind_of_type
     procedure :: init
     procedure :: get_model
-    procedure, private :: ask_1, ask_2, ask_3
-    generic :: ask => ask_1, ask_2, ask_3
-    procedure, private :: tell_1, tell_2, tell_3
-    generic :: tell => tell_1, tell_2, tell_3
+    procedure, private :: ask_1
+    generic :: ask => ask_1
+    procedure, private :: ask_2
+    generic :: ask => ask_2
+    procedure, private :: ask_3
+    generic :: ask => ask_3
+    procedure, private :: tell_1_double
+    generic :: tell => tell_1_double
+    procedure, private :: tell_1_single_1
+    generic :: tell => tell_1_single_1
+    procedure, private :: tell_2_double
+    generic :: tell => tell_2_double
+    procedure, private :: tell_2_single_1
+    generic :: tell => tell_2_single_1
+    procedure, private :: tell_3_double
+    generic :: tell => tell_3_double
+    procedure, private :: tell_3_single_1
+    generic :: tell => tell_3_single_1
   end type
 
 contains
 
-  integer function kind_of_type()
+  recursive integer function kind_of_type()
     kind_of_type = is_proxy
   end function
 
   ! Set the option tolerance to the force at which the host's optimiser stops.
-  subroutine init(self, model, stat)
+  recursive subroutine init(self, model, stat)
     class(chemgp_proxy), intent(inout) :: self
     type(chemgp_model), intent(in) :: model
     integer, intent(out), optional :: stat
@@ -3699,7 +4623,7 @@ contains
   end subroutine
 
   ! A copy of the model with every observation so far.
-  subroutine get_model(self, model, stat)
+  recursive subroutine get_model(self, model, stat)
     class(chemgp_proxy), intent(in) :: self
     type(chemgp_model), intent(inout) :: model
     integer, intent(out), optional :: stat
@@ -3710,7 +4634,7 @@ contains
   end subroutine
 
   ! If answered is false, compute the true values and tell them.
-  subroutine ask_1(self, x, answered, energy, gradient, variance, stat)
+  recursive subroutine ask_1(self, x, answered, energy, gradient, variance, stat)
     class(chemgp_proxy), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
     logical, intent(out) :: answered
@@ -3719,15 +4643,18 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: flag
     real(c_double), allocatable :: staged_gradient(:)
+    answered = .false.
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     flag = 0
     call stage_1(gradient, staged_gradient)
     call settle(chemgp_proxy_ask(self%ptr, same_size_1(length_of_1(x), gradient), x, flag, energy, staged_gradient, &
       variance), stat)
     call unstage_1(staged_gradient, gradient)
-    answered = flag /= 0
+    answered = from_c_int(flag) /= 0
   end subroutine
 
-  subroutine ask_2(self, x, answered, energy, gradient, variance, stat)
+  recursive subroutine ask_2(self, x, answered, energy, gradient, variance, stat)
     class(chemgp_proxy), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     logical, intent(out) :: answered
@@ -3736,15 +4663,18 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: flag
     real(c_double), allocatable :: staged_gradient(:, :)
+    answered = .false.
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     flag = 0
     call stage_2(gradient, staged_gradient)
     call settle(chemgp_proxy_ask(self%ptr, same_size_2(length_of_2(x), gradient), x, flag, energy, staged_gradient, &
       variance), stat)
     call unstage_2(staged_gradient, gradient)
-    answered = flag /= 0
+    answered = from_c_int(flag) /= 0
   end subroutine
 
-  subroutine ask_3(self, x, answered, energy, gradient, variance, stat)
+  recursive subroutine ask_3(self, x, answered, energy, gradient, variance, stat)
     class(chemgp_proxy), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     logical, intent(out) :: answered
@@ -3753,39 +4683,75 @@ contains
     integer, intent(out), optional :: stat
     integer(c_int32_t) :: flag
     real(c_double), allocatable :: staged_gradient(:, :, :)
+    answered = .false.
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     flag = 0
     call stage_3(gradient, staged_gradient)
     call settle(chemgp_proxy_ask(self%ptr, same_size_3(length_of_3(x), gradient), x, flag, energy, staged_gradient, &
       variance), stat)
     call unstage_3(staged_gradient, gradient)
-    answered = flag /= 0
+    answered = from_c_int(flag) /= 0
   end subroutine
 
-  subroutine tell_1(self, x, energy, gradient, stat)
+  recursive subroutine tell_1_double(self, x, energy, gradient, stat)
     class(chemgp_proxy), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:)
     integer, intent(out), optional :: stat
+    if (is_transposed_1(self, 'x', x, stat)) return
+    if (is_transposed_1(self, 'gradient', gradient, stat)) return
     call settle(chemgp_proxy_tell(self%ptr, same_size_1(length_of_1(x), gradient), x, energy, gradient), stat)
   end subroutine
 
-  subroutine tell_2(self, x, energy, gradient, stat)
+  recursive subroutine tell_1_single_1(self, x, energy, gradient, stat)
+    class(chemgp_proxy), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:)
+    integer, intent(out), optional :: stat
+    call tell_1_double(self, x, real(energy,c_double), gradient, stat)
+  end subroutine
+
+  recursive subroutine tell_2_double(self, x, energy, gradient, stat)
     class(chemgp_proxy), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_2(self, 'x', x, stat)) return
+    if (is_transposed_2(self, 'gradient', gradient, stat)) return
     call settle(chemgp_proxy_tell(self%ptr, same_size_2(length_of_2(x), gradient), x, energy, gradient), stat)
   end subroutine
 
-  subroutine tell_3(self, x, energy, gradient, stat)
+  recursive subroutine tell_2_single_1(self, x, energy, gradient, stat)
+    class(chemgp_proxy), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :)
+    integer, intent(out), optional :: stat
+    call tell_2_double(self, x, real(energy,c_double), gradient, stat)
+  end subroutine
+
+  recursive subroutine tell_3_double(self, x, energy, gradient, stat)
     class(chemgp_proxy), intent(inout) :: self
     real(c_double), intent(in), contiguous :: x(:, :, :)
     real(c_double), intent(in) :: energy
     real(c_double), intent(in), contiguous :: gradient(:, :, :)
     integer, intent(out), optional :: stat
+    if (is_transposed_3(self, 'x', x, stat)) return
+    if (is_transposed_3(self, 'gradient', gradient, stat)) return
     call settle(chemgp_proxy_tell(self%ptr, same_size_3(length_of_3(x), gradient), x, energy, gradient), stat)
+  end subroutine
+
+  recursive subroutine tell_3_single_1(self, x, energy, gradient, stat)
+    class(chemgp_proxy), intent(inout) :: self
+    real(c_double), intent(in), contiguous :: x(:, :, :)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in), contiguous :: gradient(:, :, :)
+    integer, intent(out), optional :: stat
+    call tell_3_double(self, x, real(energy,c_double), gradient, stat)
   end subroutine
 
 end module chemgp_proxies
@@ -3805,12 +4771,19 @@ module chemgp_thermo
     integer :: symmetry_number = 0
   end type
 
+  interface chemgp_thermal_state_of
+    module procedure state_of_double, state_of_single_1, state_of_single_2, state_of_single_3, state_of_single_4
+    module procedure state_of_single_5, state_of_single_6, state_of_single_7
+  end interface
+
 contains
 
   ! standard_state is bar (the default), atm, mol/l or harmonic. Negative frequencies are imaginary, and are left out.
-  function chemgp_thermal_state_of(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+  recursive function state_of_double(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
       symmetry_number, quasi_rrho, stat) result(state)
-    real(c_double), intent(in) :: energy, masses(:), x(:, :), frequencies(:), temperature
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in) :: masses(:), x(:, :), frequencies(:)
+    real(c_double), intent(in) :: temperature
     character(*), intent(in), optional :: standard_state
     integer, intent(in), optional :: multiplicity, symmetry_number
     real(c_double), intent(in), optional :: quasi_rrho
@@ -3827,6 +4800,10 @@ contains
     if (present(multiplicity)) spin = multiplicity
     if (present(symmetry_number)) given = symmetry_number
     if (present(quasi_rrho)) cutoff = quasi_rrho
+    if (size(x, 1) == size(masses) .and. size(x, 2) == 3 .and. all(size(masses) /= [1, 3])) then
+      call refuse('x', 'has the shape (n,3); pass its transpose, (3,n)', stat)
+      return
+    end if
     n_atoms = merge(size(masses), -1, size(x) == 3 * size(masses))
     used = 0
     enthalpy = 0
@@ -3836,6 +4813,104 @@ contains
       c_string(standard), spin, given, cutoff, 1_c_int64_t, [temperature], state%zero_point_energy, enthalpy, entropy, &
       free_energy, used), stat)
     state = chemgp_thermal_state(state%zero_point_energy, enthalpy(1), entropy(1), free_energy(1), int(used))
+  end function
+
+  recursive function state_of_single_1(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, quasi_rrho, stat) result(state)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in) :: masses(:), x(:, :), frequencies(:)
+    real(c_double), intent(in) :: temperature
+    character(*), intent(in), optional :: standard_state
+    integer, intent(in), optional :: multiplicity, symmetry_number
+    real(c_double), intent(in), optional :: quasi_rrho
+    integer, intent(out), optional :: stat
+    type(chemgp_thermal_state) :: state
+    state = state_of_double(real(energy,c_double), masses, x, frequencies, temperature, standard_state, &
+      multiplicity, symmetry_number, quasi_rrho, stat)
+  end function
+
+  recursive function state_of_single_2(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, quasi_rrho, stat) result(state)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in) :: masses(:), x(:, :), frequencies(:)
+    real(single), intent(in) :: temperature
+    character(*), intent(in), optional :: standard_state
+    integer, intent(in), optional :: multiplicity, symmetry_number
+    real(c_double), intent(in), optional :: quasi_rrho
+    integer, intent(out), optional :: stat
+    type(chemgp_thermal_state) :: state
+    state = state_of_double(energy, masses, x, frequencies, real(temperature,c_double), standard_state, &
+      multiplicity, symmetry_number, quasi_rrho, stat)
+  end function
+
+  recursive function state_of_single_3(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, quasi_rrho, stat) result(state)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in) :: masses(:), x(:, :), frequencies(:)
+    real(c_double), intent(in) :: temperature
+    character(*), intent(in), optional :: standard_state
+    integer, intent(in), optional :: multiplicity, symmetry_number
+    real(single), intent(in) :: quasi_rrho
+    integer, intent(out), optional :: stat
+    type(chemgp_thermal_state) :: state
+    state = state_of_double(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, real(quasi_rrho,c_double), stat)
+  end function
+
+  recursive function state_of_single_4(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, quasi_rrho, stat) result(state)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in) :: masses(:), x(:, :), frequencies(:)
+    real(single), intent(in) :: temperature
+    character(*), intent(in), optional :: standard_state
+    integer, intent(in), optional :: multiplicity, symmetry_number
+    real(c_double), intent(in), optional :: quasi_rrho
+    integer, intent(out), optional :: stat
+    type(chemgp_thermal_state) :: state
+    state = state_of_double(real(energy,c_double), masses, x, frequencies, real(temperature,c_double), &
+      standard_state, multiplicity, symmetry_number, quasi_rrho, stat)
+  end function
+
+  recursive function state_of_single_5(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, quasi_rrho, stat) result(state)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in) :: masses(:), x(:, :), frequencies(:)
+    real(c_double), intent(in) :: temperature
+    character(*), intent(in), optional :: standard_state
+    integer, intent(in), optional :: multiplicity, symmetry_number
+    real(single), intent(in) :: quasi_rrho
+    integer, intent(out), optional :: stat
+    type(chemgp_thermal_state) :: state
+    state = state_of_double(real(energy,c_double), masses, x, frequencies, temperature, standard_state, &
+      multiplicity, symmetry_number, real(quasi_rrho,c_double), stat)
+  end function
+
+  recursive function state_of_single_6(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, quasi_rrho, stat) result(state)
+    real(c_double), intent(in) :: energy
+    real(c_double), intent(in) :: masses(:), x(:, :), frequencies(:)
+    real(single), intent(in) :: temperature
+    character(*), intent(in), optional :: standard_state
+    integer, intent(in), optional :: multiplicity, symmetry_number
+    real(single), intent(in) :: quasi_rrho
+    integer, intent(out), optional :: stat
+    type(chemgp_thermal_state) :: state
+    state = state_of_double(energy, masses, x, frequencies, real(temperature,c_double), standard_state, &
+      multiplicity, symmetry_number, real(quasi_rrho,c_double), stat)
+  end function
+
+  recursive function state_of_single_7(energy, masses, x, frequencies, temperature, standard_state, multiplicity, &
+      symmetry_number, quasi_rrho, stat) result(state)
+    real(single), intent(in) :: energy
+    real(c_double), intent(in) :: masses(:), x(:, :), frequencies(:)
+    real(single), intent(in) :: temperature
+    character(*), intent(in), optional :: standard_state
+    integer, intent(in), optional :: multiplicity, symmetry_number
+    real(single), intent(in) :: quasi_rrho
+    integer, intent(out), optional :: stat
+    type(chemgp_thermal_state) :: state
+    state = state_of_double(real(energy,c_double), masses, x, frequencies, real(temperature,c_double), &
+      standard_state, multiplicity, symmetry_number, real(quasi_rrho,c_double), stat)
   end function
 
 end module chemgp_thermo

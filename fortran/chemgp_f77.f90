@@ -3,7 +3,7 @@
 ! Creating or loading sets the handle only on success. It never frees what the handle held, which may be undefined.
 module chemgp_f77_support
   use chemgp_c
-  use chemgp_handles, only: c_flags, c_string, chemgp_error_message
+  use chemgp_handles, only: c_flags, c_ints, c_string, to_c_int, from_c_int, counted_from_one, chemgp_error_message
   implicit none
 
 contains
@@ -27,7 +27,7 @@ contains
   function from_zero(atoms, length)
     integer, intent(in) :: atoms(*), length
     integer(c_int32_t), allocatable :: from_zero(:)
-    from_zero = int(atoms(:merge(length, 0, length <= 200)) - 1, c_int32_t)
+    from_zero = c_ints(atoms(:merge(length, 0, length <= 200)) - 1)
   end function
 
 end module chemgp_f77_support
@@ -41,7 +41,7 @@ subroutine cgpnew(model, natoms, numbrs, ierr)
   integer, intent(out) :: ierr
   integer, intent(in) :: numbrs(natoms)
   type(c_ptr) :: made
-  ierr = chemgp_model_new(wide(natoms), int(numbrs, c_int32_t), made)
+  ierr = from_c_int(chemgp_model_new(wide(natoms), c_ints(numbrs), made))
   if (ierr == CHEMGP_SUCCESS) model = number_of(made)
 end subroutine
 
@@ -53,7 +53,7 @@ subroutine cgpcar(model, n, ierr)
   integer, intent(in) :: n
   integer, intent(out) :: ierr
   type(c_ptr) :: made
-  ierr = chemgp_model_new_cartesian(wide(n), made)
+  ierr = from_c_int(chemgp_model_new_cartesian(wide(n), made))
   if (ierr == CHEMGP_SUCCESS) model = number_of(made)
 end subroutine
 
@@ -65,7 +65,7 @@ subroutine cgpfix(model, n, ifixed, ierr)
   integer, intent(in) :: n
   integer, intent(out) :: ierr
   integer, intent(in) :: ifixed(n)
-  ierr = chemgp_model_set_fixed(handle(model), wide(n), c_flags(ifixed /= 0))
+  ierr = from_c_int(chemgp_model_set_fixed(handle(model), wide(n), c_flags(ifixed /= 0)))
 end subroutine
 
 ! cell(:,i) is lattice vector i, periodic if iper(i) is non-zero.
@@ -76,7 +76,7 @@ subroutine cgpcel(model, cell, iper, ierr)
   integer, intent(out) :: ierr
   real(c_double), intent(in) :: cell(9)
   integer, intent(in) :: iper(3)
-  ierr = chemgp_model_set_cell(handle(model), cell, c_flags(iper /= 0))
+  ierr = from_c_int(chemgp_model_set_cell(handle(model), cell, c_flags(iper /= 0)))
 end subroutine
 
 ! Adds an energy and its gradient.
@@ -89,7 +89,7 @@ subroutine cgpadd(model, n, x, energy, grad, ierr)
   integer, intent(out) :: ierr
   real(c_double), intent(in) :: x(n)
   real(c_double), intent(in) :: grad(n)
-  ierr = chemgp_model_add_obs(handle(model), wide(n), x, energy, grad)
+  ierr = from_c_int(chemgp_model_add_obs(handle(model), wide(n), x, energy, grad))
 end subroutine
 
 ! Trains on nsub observations; 0 is the default size.
@@ -99,7 +99,7 @@ subroutine cgptra(model, nsub, ierr)
   integer(c_int64_t), intent(in) :: model
   integer, intent(in) :: nsub
   integer, intent(out) :: ierr
-  ierr = chemgp_model_train_fps(handle(model), wide(nsub))
+  ierr = from_c_int(chemgp_model_train_fps(handle(model), wide(nsub)))
 end subroutine
 
 ! Predicts the energy, its gradient and its variance.
@@ -113,7 +113,7 @@ subroutine cgppre(model, n, x, energy, grad, var, ierr)
   integer, intent(out) :: ierr
   real(c_double), intent(in) :: x(n)
   real(c_double), intent(inout) :: grad(n)
-  ierr = chemgp_model_predict(handle(model), wide(n), x, energy, grad, var)
+  ierr = from_c_int(chemgp_model_predict(handle(model), wide(n), x, energy, grad, var))
 end subroutine
 
 ! Starts a minimisation.
@@ -126,7 +126,7 @@ subroutine cgpmin(search, model, n, x, ierr)
   integer, intent(out) :: ierr
   real(c_double), intent(in) :: x(n)
   type(c_ptr) :: made
-  ierr = chemgp_search_new_minimum(handle(model), wide(n), x, made)
+  ierr = from_c_int(chemgp_search_new_minimum(handle(model), wide(n), x, made))
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
@@ -143,9 +143,9 @@ subroutine cgpsad(search, model, n, x, direct, ierr)
   type(c_ptr) :: made
   ! Written so that a NaN is passed on and refused.
   if (.not. all(abs(direct) <= 0)) then
-    ierr = chemgp_search_new_saddle(handle(model), wide(n), x, direct, made)
+    ierr = from_c_int(chemgp_search_new_saddle(handle(model), wide(n), x, direct, made))
   else
-    ierr = chemgp_search_new_saddle(handle(model), wide(n), x, out=made)
+    ierr = from_c_int(chemgp_search_new_saddle(handle(model), wide(n), x, out=made))
   end if
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
@@ -161,7 +161,7 @@ subroutine cgpbnd(search, model, nimage, n, images, ierr)
   integer, intent(out) :: ierr
   real(c_double), intent(in) :: images(*)
   type(c_ptr) :: made
-  ierr = chemgp_search_new_band(handle(model), wide(nimage), wide(n), images, made)
+  ierr = from_c_int(chemgp_search_new_band(handle(model), wide(nimage), wide(n), images, made))
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
@@ -175,7 +175,7 @@ subroutine cgprxn(search, model, nimage, n, images, ierr)
   real(c_double), intent(in) :: images(*)
   integer, intent(out) :: ierr
   type(c_ptr) :: made
-  ierr = chemgp_search_new_reaction(handle(model), wide(nimage), wide(n), images, made)
+  ierr = from_c_int(chemgp_search_new_reaction(handle(model), wide(nimage), wide(n), images, made))
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
@@ -189,8 +189,8 @@ subroutine cgprxb(search, model, n, x, iguess, nform, iform, nbreak, ibreak, ier
   real(c_double), intent(in) :: x(n)
   integer, intent(out) :: ierr
   type(c_ptr) :: made
-  ierr = chemgp_search_new_reaction_from_bonds(handle(model), wide(n), x, int(iguess, c_int32_t), wide(nform), &
-    from_zero(iform, 2 * nform), wide(nbreak), from_zero(ibreak, 2 * nbreak), made)
+  ierr = from_c_int(chemgp_search_new_reaction_from_bonds(handle(model), wide(n), x, to_c_int(iguess), &
+    wide(nform), from_zero(iform, 2 * nform), wide(nbreak), from_zero(ibreak, 2 * nbreak), made))
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
@@ -204,8 +204,8 @@ subroutine cgpsab(search, model, n, x, iguess, nform, iform, nbreak, ibreak, ier
   real(c_double), intent(in) :: x(n)
   integer, intent(out) :: ierr
   type(c_ptr) :: made
-  ierr = chemgp_search_new_saddle_from_bonds(handle(model), wide(n), x, int(iguess, c_int32_t), wide(nform), &
-    from_zero(iform, 2 * nform), wide(nbreak), from_zero(ibreak, 2 * nbreak), made)
+  ierr = from_c_int(chemgp_search_new_saddle_from_bonds(handle(model), wide(n), x, to_c_int(iguess), &
+    wide(nform), from_zero(iform, 2 * nform), wide(nbreak), from_zero(ibreak, 2 * nbreak), made))
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
@@ -220,8 +220,8 @@ subroutine cgpscn(search, model, n, x, ncoord, iatoms, nvals, values, igrid, ier
   real(c_double), intent(in) :: x(n), values(*)
   integer, intent(out) :: ierr
   type(c_ptr) :: made
-  ierr = chemgp_search_new_scan_several(handle(model), wide(n), x, wide(ncoord), from_zero(iatoms, 4 * ncoord), &
-    int(nvals, c_int64_t), values, int(igrid, c_int32_t), made)
+  ierr = from_c_int(chemgp_search_new_scan_several(handle(model), wide(n), x, wide(ncoord), from_zero(iatoms, &
+    4 * ncoord), int(nvals, c_int64_t), values, to_c_int(igrid), made))
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 
@@ -233,7 +233,7 @@ subroutine cgphld(search, natoms, iatoms, value, ierr)
   integer, intent(in) :: natoms, iatoms(*)
   real(c_double), intent(in) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_search_hold(handle(search), wide(natoms), from_zero(iatoms, natoms), value)
+  ierr = from_c_int(chemgp_search_hold(handle(search), wide(natoms), from_zero(iatoms, natoms), value))
 end subroutine
 
 ! Sets an array of a search.
@@ -245,7 +245,7 @@ subroutine cgpssa(search, name, n, values, ierr)
   integer, intent(in) :: n
   real(c_double), intent(in) :: values(n)
   integer, intent(out) :: ierr
-  ierr = chemgp_search_set_array(handle(search), c_string(name), wide(n), values)
+  ierr = from_c_int(chemgp_search_set_array(handle(search), c_string(name), wide(n), values))
 end subroutine
 
 ! Reads a text of a search, such as its advice.
@@ -258,8 +258,8 @@ subroutine cgpsgt(search, name, text, ierr)
   integer, intent(out) :: ierr
   character(kind=c_char, len=512) :: found
   found = c_null_char
-  ierr = chemgp_search_get_text(handle(search), c_string(name), wide(len(found)), found)
-  text = found(:index(found, c_null_char) - 1)
+  ierr = from_c_int(chemgp_search_get_text(handle(search), c_string(name), wide(len(found)), found))
+  text = counted_from_one(found(:index(found, c_null_char) - 1))
 end subroutine
 
 ! Thermochemistry in eV, as chemgp_thermochemistry: out receives the zero-point energy, H, S and G. isym 0 is replaced
@@ -275,8 +275,8 @@ subroutine cgpthe(energy, natoms, masses, x, nfreq, freqs, state, mult, isym, qr
   integer, intent(out) :: ierr
   integer(c_int64_t) :: used
   used = isym
-  ierr = chemgp_thermochemistry(energy, wide(natoms), masses, x, wide(nfreq), freqs, c_string(state), wide(mult), &
-    wide(isym), qrrho, 1_c_int64_t, [temp], out(1), out(2:2), out(3:3), out(4:4), used)
+  ierr = from_c_int(chemgp_thermochemistry(energy, wide(natoms), masses, x, wide(nfreq), freqs, c_string(state), &
+    wide(mult), wide(isym), qrrho, 1_c_int64_t, [temp], out(1), out(2:2), out(3:3), out(4:4), used))
   isym = int(used)
 end subroutine
 
@@ -287,7 +287,7 @@ subroutine cgpeyr(dg, temp, rate, ierr)
   real(c_double), intent(in) :: dg, temp
   real(c_double), intent(inout) :: rate
   integer, intent(out) :: ierr
-  ierr = chemgp_eyring_rate(dg, temp, rate)
+  ierr = from_c_int(chemgp_eyring_rate(dg, temp, rate))
 end subroutine
 
 ! Wigner's and Eckart's tunnelling factors, from an imaginary frequency in 1/cm and both barriers in eV.
@@ -297,8 +297,8 @@ subroutine cgptun(freq, vfwd, vrev, temp, wigner, eckart, ierr)
   real(c_double), intent(in) :: freq, vfwd, vrev, temp
   real(c_double), intent(inout) :: wigner, eckart
   integer, intent(out) :: ierr
-  ierr = chemgp_wigner_factor(freq, temp, wigner)
-  if (ierr == CHEMGP_SUCCESS) ierr = chemgp_eckart_factor(freq, vfwd, vrev, temp, eckart)
+  ierr = from_c_int(chemgp_wigner_factor(freq, temp, wigner))
+  if (ierr == CHEMGP_SUCCESS) ierr = from_c_int(chemgp_eckart_factor(freq, vfwd, vrev, temp, eckart))
 end subroutine
 
 ! istop is 0 with the geometry to evaluate in x, or a stop reason with the result in x.
@@ -312,8 +312,8 @@ subroutine cgpask(search, n, x, istop, ierr)
   real(c_double), intent(inout) :: x(n)
   integer(c_int32_t) :: code
   code = -1
-  ierr = chemgp_search_ask(handle(search), wide(n), x, code)
-  istop = code
+  ierr = from_c_int(chemgp_search_ask(handle(search), wide(n), x, code))
+  istop = from_c_int(code)
 end subroutine
 
 ! Tells the energy and its gradient.
@@ -325,7 +325,7 @@ subroutine cgptel(search, n, energy, grad, ierr)
   real(c_double), intent(in) :: energy
   integer, intent(out) :: ierr
   real(c_double), intent(in) :: grad(n)
-  ierr = chemgp_search_tell(handle(search), wide(n), energy, grad)
+  ierr = from_c_int(chemgp_search_tell(handle(search), wide(n), energy, grad))
 end subroutine
 
 ! Tells that the evaluation failed.
@@ -334,7 +334,7 @@ subroutine cgpfai(search, ierr)
   implicit none
   integer(c_int64_t), intent(in) :: search
   integer, intent(out) :: ierr
-  ierr = chemgp_search_tell_failure(handle(search))
+  ierr = from_c_int(chemgp_search_tell_failure(handle(search)))
 end subroutine
 
 ! Reads an array of a search; length receives its size.
@@ -349,7 +349,7 @@ subroutine cgpsga(search, name, n, values, length, ierr)
   real(c_double), intent(inout) :: values(n)
   integer(c_int64_t) :: found
   found = 0
-  ierr = chemgp_search_get_array(handle(search), c_string(name), wide(n), values, found)
+  ierr = from_c_int(chemgp_search_get_array(handle(search), c_string(name), wide(n), values, found))
   length = int(found)
 end subroutine
 
@@ -369,7 +369,7 @@ subroutine cgpmsi(model, name, value, ierr)
   character(*), intent(in) :: name
   integer, intent(in) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_model_set_int(handle(model), c_string(name), wide(value))
+  ierr = from_c_int(chemgp_model_set_int(handle(model), c_string(name), wide(value)))
 end subroutine
 
 ! Sets a real option of a model.
@@ -380,7 +380,7 @@ subroutine cgpmsr(model, name, value, ierr)
   character(*), intent(in) :: name
   real(c_double), intent(in) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_model_set_real(handle(model), c_string(name), value)
+  ierr = from_c_int(chemgp_model_set_real(handle(model), c_string(name), value))
 end subroutine
 
 ! Sets a text option of a model.
@@ -391,7 +391,7 @@ subroutine cgpmst(model, name, value, ierr)
   character(*), intent(in) :: name
   character(*), intent(in) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_model_set_text(handle(model), c_string(name), c_string(value))
+  ierr = from_c_int(chemgp_model_set_text(handle(model), c_string(name), c_string(value)))
 end subroutine
 
 ! Reads a numeric option or result of a model.
@@ -402,7 +402,7 @@ subroutine cgpmgr(model, name, value, ierr)
   character(*), intent(in) :: name
   real(c_double), intent(inout) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_model_get_real(handle(model), c_string(name), value)
+  ierr = from_c_int(chemgp_model_get_real(handle(model), c_string(name), value))
 end subroutine
 
 ! Saves a model.
@@ -412,7 +412,7 @@ subroutine cgpmsv(model, path, ierr)
   integer(c_int64_t), intent(in) :: model
   character(*), intent(in) :: path
   integer, intent(out) :: ierr
-  ierr = chemgp_model_save(handle(model), c_string(path))
+  ierr = from_c_int(chemgp_model_save(handle(model), c_string(path)))
 end subroutine
 
 ! Loads a model.
@@ -423,7 +423,7 @@ subroutine cgpmld(model, path, ierr)
   character(*), intent(in) :: path
   integer, intent(out) :: ierr
   type(c_ptr) :: made
-  ierr = chemgp_model_load(c_string(path), made)
+  ierr = from_c_int(chemgp_model_load(c_string(path), made))
   if (ierr == CHEMGP_SUCCESS) model = number_of(made)
 end subroutine
 
@@ -444,7 +444,7 @@ subroutine cgpssi(search, name, value, ierr)
   character(*), intent(in) :: name
   integer, intent(in) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_search_set_int(handle(search), c_string(name), wide(value))
+  ierr = from_c_int(chemgp_search_set_int(handle(search), c_string(name), wide(value)))
 end subroutine
 
 ! Sets a real option of a search.
@@ -455,7 +455,7 @@ subroutine cgpssr(search, name, value, ierr)
   character(*), intent(in) :: name
   real(c_double), intent(in) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_search_set_real(handle(search), c_string(name), value)
+  ierr = from_c_int(chemgp_search_set_real(handle(search), c_string(name), value))
 end subroutine
 
 ! Sets a text option of a search.
@@ -466,7 +466,7 @@ subroutine cgpsst(search, name, value, ierr)
   character(*), intent(in) :: name
   character(*), intent(in) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_search_set_text(handle(search), c_string(name), c_string(value))
+  ierr = from_c_int(chemgp_search_set_text(handle(search), c_string(name), c_string(value)))
 end subroutine
 
 ! Reads a numeric option or result of a search.
@@ -477,7 +477,7 @@ subroutine cgpsgr(search, name, value, ierr)
   character(*), intent(in) :: name
   real(c_double), intent(inout) :: value
   integer, intent(out) :: ierr
-  ierr = chemgp_search_get_real(handle(search), c_string(name), value)
+  ierr = from_c_int(chemgp_search_get_real(handle(search), c_string(name), value))
 end subroutine
 
 ! Saves a search.
@@ -487,7 +487,7 @@ subroutine cgpssv(search, path, ierr)
   integer(c_int64_t), intent(in) :: search
   character(*), intent(in) :: path
   integer, intent(out) :: ierr
-  ierr = chemgp_search_save(handle(search), c_string(path))
+  ierr = from_c_int(chemgp_search_save(handle(search), c_string(path)))
 end subroutine
 
 ! Loads a search.
@@ -498,7 +498,7 @@ subroutine cgpsld(search, path, ierr)
   character(*), intent(in) :: path
   integer, intent(out) :: ierr
   type(c_ptr) :: made
-  ierr = chemgp_search_load(c_string(path), made)
+  ierr = from_c_int(chemgp_search_load(c_string(path), made))
   if (ierr == CHEMGP_SUCCESS) search = number_of(made)
 end subroutine
 

@@ -270,6 +270,12 @@ int32_t chemgp_search_save_buffer(const struct chemgp_search *search,
 int32_t chemgp_search_load_buffer(int64_t length, const uint8_t *buffer, struct chemgp_search **out);
 
 /**
+ * For bindings to other languages, which can see faults that C cannot, such as an array's shape. It makes
+ * "argument: cause" this thread's last error, and returns CHEMGP_ERROR_INVALID_ARGUMENT.
+ */
+int32_t chemgp_refuse_argument(const char *argument, const char *cause);
+
+/**
  * Gives a search a cheap potential, so that true forces have only the difference to teach. It is called during
  * asks, in the host's units, and for as long as it foretells true gradients better than the search does without it.
  * A checkpoint holds what it has said but not the callback, so set it again after loading.

@@ -72,7 +72,10 @@ pub(crate) fn check_finite(argument: &str, values: &[f64]) -> Result<()> {
     match values.iter().position(|v| v.is_nan() || v.abs() > LARGEST_VALUE) {
         None => Ok(()),
         Some(i) => {
-            let cause = format!("element {i} is {:e}; values must be finite and within {LARGEST_VALUE:e}", values[i]);
+            let cause = format!(
+                "element {i} (counted from 0) is {:e}; values must be finite and within {LARGEST_VALUE:e}",
+                values[i]
+            );
             Err(invalid(argument, cause))
         }
     }

@@ -49,6 +49,8 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
         (c_int32, [c_void_p, c_int64, c_void_p, c_void_p]),
     "chemgp_search_load_buffer":
         (c_int32, [c_int64, c_void_p, c_void_p]),
+    "chemgp_refuse_argument":
+        (c_int32, [c_char_p, c_char_p]),
     "chemgp_search_set_guide":
         (c_int32, [c_void_p, c_void_p, c_void_p]),
     "chemgp_search_set_guide_forces":

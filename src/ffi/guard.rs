@@ -1,7 +1,8 @@
 //! What stands between the host and the library: no panic, print or floating-point trap gets past it.
 
+use super::pointers::text;
 use super::status::{CHEMGP_SUCCESS, report};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, invalid};
 use crate::log::Log;
 use crate::numerics::fenv;
 use std::cell::Cell;
@@ -31,6 +32,13 @@ fn silence_own_panics() {
 pub fn guard(body: impl FnOnce() -> Result<()>) -> i32 {
     let mut body = Some(body);
     guarded(&mut || body.take().map_or(Ok(()), |body| body()))
+}
+
+/// For bindings to other languages, which can see faults that C cannot, such as an array's shape. It makes
+/// "argument: cause" this thread's last error, and returns CHEMGP_ERROR_INVALID_ARGUMENT.
+#[unsafe(no_mangle)]
+pub extern "C" fn chemgp_refuse_argument(argument: *const c_char, cause: *const c_char) -> i32 {
+    guard(|| Err(invalid(text("argument", argument)?, text("cause", cause)?)))
 }
 
 /// Not generic, so that it is compiled once.

@@ -41,7 +41,7 @@ pub fn check_masses(argument: &str, values: &[f64], count: usize) -> Result<()> 
     check_vector(argument, values, count)?;
     let (least, most) = POSSIBLE_MASSES.into_inner();
     match values.iter().position(|mass| !POSSIBLE_MASSES.contains(mass)) {
-        Some(i) => Err(invalid(argument, format!("mass {i} must be from {least:e} to {most:e} Da"))),
+        Some(i) => Err(invalid(argument, format!("mass {i} (counted from 0) must be from {least:e} to {most:e} Da"))),
         None => Ok(()),
     }
 }

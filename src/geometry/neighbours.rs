@@ -95,8 +95,9 @@ pub fn links_within(system: &System, x: &[f64], cutoff: f64) -> Result<Vec<(Link
             }
         }
         if links.len() - before > MOST_PAIRS_PER_ATOM {
-            let cause =
-                format!("atom {first} has over {MOST_PAIRS_PER_ATOM} neighbours; check the units and the cutoff");
+            let cause = format!(
+                "atom {first} (counted from 0) has over {MOST_PAIRS_PER_ATOM} neighbours; check units and cutoff"
+            );
             return Err(invalid("x", cause));
         }
     }

@@ -33,7 +33,7 @@ impl Operation {
         let mut sorted = permutation.clone();
         sorted.sort_unstable();
         if !permutation.is_empty() && !sorted.into_iter().eq(0..count) {
-            return Err(invalid("permutations", format!("each must hold every index from 0 to {} once", count - 1)));
+            return Err(invalid("permutations", format!("each must hold every one of the {count} indices once")));
         }
         if system.has_atoms()
             && permutation.iter().enumerate().any(|(to, &from)| system.numbers[to] != system.numbers[from])

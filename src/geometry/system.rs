@@ -35,7 +35,7 @@ impl System {
     pub fn atoms(numbers: &[i32]) -> Result<Self> {
         check_size("n_atoms", numbers.len() as i64, MOST_ATOMS)?;
         if let Some(i) = numbers.iter().position(|number| !(1..=HEAVIEST_ELEMENT).contains(number)) {
-            let cause = format!("element {i} is {}, outside 1 to {HEAVIEST_ELEMENT}", numbers[i]);
+            let cause = format!("element {i} (counted from 0) is {}, outside 1 to {HEAVIEST_ELEMENT}", numbers[i]);
             return Err(invalid("atomic_numbers", cause));
         }
         Ok(Self::all_free(numbers.to_vec(), 3 * numbers.len()))

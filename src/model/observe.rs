@@ -132,8 +132,9 @@ impl Model {
 
     /// Observation `index` as (geometry, energy, gradient). What was not observed is NaN.
     pub fn observation(&self, index: usize) -> Result<(Vec<f64>, f64, Vec<f64>)> {
+        let held = self.observations().len();
         let missing =
-            || invalid("index", format!("is {index}, but the model holds {} observations", self.observations().len()));
+            || invalid("index", format!("is {index} (counted from 0), but the model holds {held} observations"));
         let (observation, units) = (self.observations().get(index).ok_or_else(missing)?, self.units());
         let mut gradient = vec![f64::NAN; self.system().free.len()];
         for row in observation.rows().into_iter().filter(|&row| row > 0) {

@@ -87,7 +87,7 @@ impl Search {
         }
         check_vector("lower", lower, model.dimension()).and(check_vector("upper", upper, model.dimension()))?;
         if let Some(i) = model.system().free.iter().find(|&&i| lower[i] >= upper[i]) {
-            return Err(invalid("upper", format!("element {i} is not above the lower bound")));
+            return Err(invalid("upper", format!("element {i} (counted from 0) is not above the lower bound")));
         }
         let corner = model.place(lower)?;
         let mut far_corner = corner.clone();

@@ -130,6 +130,14 @@ impl Search {
         }
     }
 
+    /// The search as the next ask would leave it, if that would end it: a host may save after its last tell.
+    pub(super) fn ended(&self) -> Option<Self> {
+        let State { stop, guide, requests, .. } = &self.state;
+        let is_answered = !requests.is_empty() && requests.iter().all(|request| request.answer.is_some());
+        let mut copy = (stop.is_none() && guide.is_none() && is_answered).then(|| self.clone())?;
+        copy.state.advance(1).ok().and(copy.state.stop).map(|_| copy)
+    }
+
     /// Why the search ended, as of the last ask.
     pub fn stop(&self) -> Option<Stop> {
         self.state.stop
@@ -185,7 +193,7 @@ impl Search {
             _ if self.state.asked.iter().all(Option::is_none) => {
                 Err(wrong_state("search: tell without ask; no geometry is waiting for an answer"))
             }
-            _ => Err(invalid("index", format!("geometry {index} is not waiting for an answer"))),
+            _ => Err(invalid("index", format!("geometry {index} (counted from 0) is not waiting for an answer"))),
         }
     }
 

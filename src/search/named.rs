@@ -13,11 +13,12 @@ use crate::solver::observation::Observation;
 use crate::units::Dimension;
 
 /// Those of every kind of search.
-const RESULTS: [&str; 13] = [
+const RESULTS: [&str; 14] = [
     "task",
     "advice",
     "set_aside",
     "dimension",
+    "n_atoms",
     "calls",
     "failures",
     "stop",
@@ -150,12 +151,13 @@ impl Search {
             (_, Some(Answer::Count(count))) => Value::count(count),
             (_, Some(Answer::Real(value, dimension))) => Value::Real(value / units.of(dimension)),
             (_, Some(Answer::Text(text))) => text.into(),
+            ("n_atoms", _) => state.surrogate.all.get(name)?,
             ("advice", _) => state.advice().as_str().into(),
             ("task", _) => state.task.kind().name.into(),
             ("stop", _) => state.stop.map_or("running", Stop::name).into(),
             _ => match state.settings.in_force(&state.options, name, units) {
                 Some(value) => value,
-                None if all_results().contains(&name) => return Err(self.lacks(name)),
+                None if all_results().contains(&name) => self.ended().ok_or_else(|| self.lacks(name))?.get(name)?,
                 None => state.options.get(name, units, &all_results())?,
             },
         })
@@ -190,7 +192,7 @@ impl Search {
                 .flat_map(|(x, gradient)| model.host_gradient(x, Tensor::identity(), gradient))
                 .collect()),
             Some(Answer::Geometries(geometries)) => Ok(geometries.iter().flat_map(|x| self.to_host(x)).collect()),
-            _ if all_arrays().contains(&name) => Err(self.lacks(name)),
+            _ if all_arrays().contains(&name) => self.ended().ok_or_else(|| self.lacks(name))?.get_array(name),
             _ => Err(unknown_name(name, all_arrays())),
         }
     }

@@ -16,7 +16,7 @@ use crate::options::proxy::{ProxySettings, SPECS};
 use crate::options::table::Options;
 use crate::options::value::Value;
 
-const RESULTS: &[&str] = &["dimension", "calls", "predictions"];
+const RESULTS: &[&str] = &["dimension", "n_atoms", "calls", "predictions"];
 
 /// True forces are used below this multiple of the host's tolerance, so that a prediction never ends its search.
 const NEAR_CONVERGENCE: f64 = 1.2;
@@ -180,6 +180,7 @@ impl Proxy {
     pub fn get(&self, name: &str) -> Result<Value> {
         match name {
             "dimension" => Ok(Value::count(self.dimension())),
+            "n_atoms" => self.surrogate.all.get(name),
             "calls" => Ok(Value::count(self.calls)),
             "predictions" => Ok(Value::count(self.predictions)),
             _ => self.options.get(name, self.surrogate.all.units(), RESULTS),

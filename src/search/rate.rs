@@ -40,6 +40,8 @@ impl Search {
         if !(temperature > 0.0 && temperature.is_finite()) {
             return Err(invalid("temperature", format!("must be above 0 K, not {temperature}")));
         }
+        let ended = [minimum, saddle].map(Self::ended);
+        let (minimum, saddle) = (ended[0].as_ref().unwrap_or(minimum), ended[1].as_ref().unwrap_or(saddle));
         let (low, high) = (minimum.modes("minimum")?, saddle.modes("saddle")?);
         let [first, second] =
             [minimum, saddle].map(|search| (&search.state.context().system().numbers, &search.state.masses));

@@ -159,7 +159,10 @@ pub fn thermochemistry(
 ) -> Result<Thermochemistry> {
     check_finite("energy", &[energy]).and(check_finite("frequencies", frequencies))?;
     if let Some(mode) = frequencies.iter().position(|frequency| frequency.abs() < 1e-6) {
-        return Err(invalid("frequencies", format!("element {mode} is zero; leave the rigid motions out")));
+        return Err(invalid(
+            "frequencies",
+            format!("element {mode} (counted from 0) is zero; leave the rigid motions out"),
+        ));
     }
     if conditions.multiplicity == 0 {
         return Err(invalid("multiplicity", "must be at least 1"));

@@ -66,7 +66,10 @@ impl Band {
         for (i, image) in images.iter().enumerate() {
             let shift = difference(image, first);
             if largest_magnitude(&difference(&shift, &system.padded(&system.free_part(&shift)))) > SAME_FIXED_PLACE {
-                return Err(invalid("images", format!("a fixed coordinate differs between images 0 and {i}")));
+                return Err(invalid(
+                    "images",
+                    format!("a fixed coordinate differs between images 0 and {i} (counted from 0)"),
+                ));
             }
         }
         let shaped = if system.numbers.len() > 1 { &aligned(system, last, first) } else { last };
@@ -106,7 +109,9 @@ impl Band {
             if let Some(i) = (1..count - 1).find(|&i| contacts::is_crushed(system, &self.images[i], CRUSHED_END)) {
                 return Err(invalid(
                     "images",
-                    format!("image {i} has two atoms nearly on top of each other; give a band that goes round"),
+                    format!(
+                        "image {i} (counted from 0) has two atoms nearly in one place; give a band that goes round"
+                    ),
                 ));
             }
         }
