@@ -20,6 +20,13 @@ CXXFLAGS ?= -O2
 FFLAGS ?= -O2
 
 RELEASE := $(abspath $(CARGO_TARGET_DIR))/release
+ifeq ($(shell uname -s),Darwin)
+SHARED := libchemgp.dylib
+SONAME := libchemgp.0.dylib
+else
+SHARED := libchemgp.so
+SONAME := libchemgp.so.0
+endif
 PYTHON := .venv/bin/python
 export PATH := $(PATH):$(HOME)/.cargo/bin
 export CARGO_TARGET_DIR
@@ -31,7 +38,7 @@ export CARGO_TARGET_DIR
 define BUILD_LIBRARY
 @test -e "$(RELEASE)/libchemgp.a" || echo "Building the library, which takes a few minutes the first time"
 @$(CARGO) build --release $(CARGO_QUIET) $(CARGO_FLAGS)
-@ln -sf libchemgp.so "$(RELEASE)/libchemgp.so.0"
+@ln -sf $(SHARED) "$(RELEASE)/$(SONAME)"
 @touch "$(RELEASE)/chemgp.stamp"
 endef
 
@@ -45,7 +52,7 @@ demo:
 	@$(MAKE) --no-print-directory --silent $(addprefix build/,$(DEMOS))
 	@set -e; for demo in $(DEMOS); do echo; OMP_NUM_THREADS=1 build/$$demo; done
 
-PYTEST = CHEMGP_LIBRARY=$(RELEASE)/libchemgp.so $(WITH_RUST) $(PYTHON) -m pytest
+PYTEST = CHEMGP_LIBRARY=$(RELEASE)/$(SHARED) $(WITH_RUST) $(PYTHON) -m pytest
 # The unit tests are a program of their own, which can check invariants while it shares the release's dependencies.
 UNIT_TESTS := $(addprefix --config=profile.release.package.chemgp.,debug-assertions=true opt-level=1 codegen-units=16)
 
@@ -87,7 +94,7 @@ reproduce:
 	@test -n "$(DATA)" || { echo "usage: make reproduce DATA=folder (see docs/papers.md)"; exit 2; }
 	@tools/setup.sh reproduce
 	$(MAKE) library
-	CHEMGP_LIBRARY=$(RELEASE)/libchemgp.so PYTHONPATH=python $(PYTHON) -m benches.reproduce "$(DATA)" $(ONLY)
+	CHEMGP_LIBRARY=$(RELEASE)/$(SHARED) PYTHONPATH=python $(PYTHON) -m benches.reproduce "$(DATA)" $(ONLY)
 
 clean:
 	rm -rf build $(CARGO_TARGET_DIR)

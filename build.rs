@@ -15,7 +15,9 @@ fn main() {
         .write_to_file(out.join("chemgp.h"));
     // The tests that compile C need to know the target.
     println!("cargo:rustc-env=CHEMGP_TARGET={}", env::var("TARGET").expect("cargo sets TARGET"));
-    if env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("linux") {
-        println!("cargo:rustc-cdylib-link-arg=-Wl,-soname,libchemgp.so.0");
+    match env::var("CARGO_CFG_TARGET_OS").as_deref() {
+        Ok("linux") => println!("cargo:rustc-cdylib-link-arg=-Wl,-soname,libchemgp.so.0"),
+        Ok("macos") => println!("cargo:rustc-cdylib-link-arg=-Wl,-install_name,@rpath/libchemgp.0.dylib"),
+        _ => {}
     }
 }

@@ -143,7 +143,7 @@ needs_python() {
 [ -z "${CHEMGP_NO_SETUP:-}" ] || exit 0
 case $goal in
   demo) need_packages build-essential gfortran libxtb-dev ;;
-  test) need_packages build-essential gfortran libxtb-dev git cmake pkg-config ;;
+  test) need_packages build-essential gfortran libxtb-dev git cmake ninja-build pkg-config ;;
   *) need_packages build-essential ;;
 esac
 [ -z "$everything" ] || need_packages valgrind flang-19 libopenmpi-dev openmpi-bin liblammps-dev \

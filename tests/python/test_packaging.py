@@ -86,6 +86,51 @@ def test_cmake_finds_the_package(run, prefix, tmp_path):
     assert "version 0." in run(tmp_path / "build/in_fortran")
 
 
+def test_programs_share_the_fortran_target_under_ninja(run, prefix, tmp_path):
+    (tmp_path / "main.f90").write_text(FORTRAN_PROGRAM)
+    (tmp_path / "inner").mkdir()
+    (tmp_path / "inner/CMakeLists.txt").write_text("""
+        find_package(chemgp REQUIRED)
+        add_executable(second ../main.f90)
+        target_link_libraries(second chemgp::fortran_static)
+    """)
+    (tmp_path / "CMakeLists.txt").write_text("""
+        cmake_minimum_required(VERSION 3.16)
+        project(consumer Fortran)
+        add_subdirectory(inner)
+        find_package(chemgp REQUIRED)
+        add_executable(first main.f90)
+        target_link_libraries(first chemgp::fortran)
+    """)
+    run("cmake", "-GNinja", "-S.", "-Bbuild", f"-DCMAKE_PREFIX_PATH={prefix}", cwd=tmp_path)
+    run("cmake", "--build", "build", cwd=tmp_path)
+    assert "version 0." in run(tmp_path / "build/first") and "version 0." in run(tmp_path / "build/inner/second")
+    assert "libchemgp" not in run("readelf", "-d", tmp_path / "build/inner/second")
+
+
+def test_a_wholly_static_fortran_program_ends_with_its_output(run, prefix, tmp_path):
+    (tmp_path / "main.f90").write_text(FORTRAN_PROGRAM)
+    run("gfortran", "-static", prefix / "share/chemgp/chemgp.f90", "main.f90", prefix / "lib/libchemgp.a", cwd=tmp_path)
+    assert "version 0." in run(tmp_path / "a.out")
+
+
+def test_the_layout_for_macos_needs_no_gnu_tool(run, root, tmp_path):
+    tools = tmp_path / "tools"
+    tools.mkdir()
+    for name in ("bash", "dirname", "sed", "head", "mktemp", "rm", "mkdir", "cp", "install", "ln"):
+        (tools / name).symlink_to(shutil.which(name))
+    (tools / "uname").write_text("#!/bin/sh\necho Darwin\n")
+    (tools / "uname").chmod(0o755)
+    for name in ("libchemgp.dylib", "libchemgp.a"):
+        (tmp_path / name).write_text(name)
+    run(root / "packaging/install.sh", ".", "", "a/../prefix/", "prefix/lib/arm64", cwd=tmp_path, PATH=tools)
+    lib = tmp_path / "prefix/lib/arm64"
+    assert (lib / "libchemgp.0.dylib").read_text() == (lib / "libchemgp.dylib").read_text() == "libchemgp.dylib"
+    assert f"prefix={tmp_path}/prefix\n" in (lib / "pkgconfig/chemgp.pc").read_text()
+    config = (lib / "cmake/chemgp/chemgpConfig.cmake").read_text()
+    assert "@rpath/libchemgp.0.dylib" in config and "/./../../" in config and ".so" not in config
+
+
 def test_fpm_takes_the_installed_package(run, prefix, tmp_path):
     (tmp_path / "app").mkdir()
     (tmp_path / "app/main.f90").write_text(FORTRAN_PROGRAM)
