@@ -7,6 +7,8 @@
  *            say otherwise. A search has the units of its model.
  * Shapes     [n] is an array of n values. A geometry is x, y, z of the first atom, then of the second and so on,
  *            fixed atoms included. Positions may be wrapped into the cell.
+ * Cells      With the option variable_cell, a geometry ends with the three lattice vectors, and a gradient with the
+ *            nine components of the stress, which is positive under tension. Forces end with minus the stress.
  * Ownership  The caller owns every array and string, and the library keeps no pointer to one. Arrays must be as
  *            long as stated, and outputs must not overlap other arguments. Strings end in a NUL.
  * Threads    Any number of threads may call functions that take a const handle. A call that would change a handle

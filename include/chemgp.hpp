@@ -433,7 +433,7 @@ private:
     const char *const reasons[] = {"converged",          "max_calls",   "stalled", "energy_ceiling", "no_saddle",
                                    "evaluations_failed", "wrong_order", "no_rate", "other_ends", "cell_unstable"};
     const std::string reason = search.get_text("stop");
-    for (int32_t k = 0; k < 9; ++k)
+    for (int32_t k = 0; k < int32_t(sizeof reasons / sizeof *reasons); ++k)
       if (reason == reasons[k]) search.stop_ = CHEMGP_STOP_CONVERGED + k;
     return search;
   }

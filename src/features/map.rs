@@ -108,6 +108,9 @@ impl FeatureMap {
         for ((block, place), local) in self.blocks.iter().zip(locals) {
             let values =
                 Values { q: &mut q[place.clone()], u: &mut u[place.clone()], slope: &mut slope[place.clone()] };
+            // The buffers may have served a model whose cell changes.
+            local.stretch = None;
+            local.by_strain.clear();
             block.fill(x, &self.scales[place.clone()], values, local)?;
         }
         Ok(())

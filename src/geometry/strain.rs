@@ -207,6 +207,10 @@ impl Strain {
 }
 
 impl Deformation {
+    pub fn volume_gradient(&self) -> Vec<f64> {
+        self.gradient(&Tensor::identity()).collect()
+    }
+
     /// The derivatives by the strain's coordinates of an energy that has this stress.
     pub fn gradient(&self, stress: &Tensor) -> impl Iterator<Item = f64> {
         self.rates.iter().map(move |rate| self.volume * rate.dot(stress))

@@ -239,7 +239,7 @@ impl Model {
         match (self.settings().kernel.freedom, self.strain()) {
             (None, _) => self.setup.require_unreduced("a search")?,
             (Some(_), None) => return Err(wrong_state("model: variable_cell is on, so set its cell first")),
-            (Some(_), Some(_)) => {}
+            (Some(_), Some(_)) => self.check_fixed_axes()?,
         }
         self.setup.require_smoothness(2, "a search")?;
         if self.settings().solver.counts.is_some() {

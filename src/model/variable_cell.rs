@@ -10,6 +10,8 @@ use crate::geometry::strain::{POSSIBLE, Strain, TENSOR, Tensor, principal};
 use crate::numerics::vector::{add_scaled, scaled};
 use crate::solver::observation::Observation;
 
+const NO_SHEAR: f64 = 1e-6;
+
 fn split(vector: &[f64]) -> (&[f64], Tensor) {
     let (of_atoms, tensor) = vector.split_at(vector.len() - TENSOR);
     (of_atoms, Tensor::from_column_slice(tensor))
@@ -29,8 +31,8 @@ fn polar(strain: &Strain, cell: Tensor) -> Result<(Tensor, Tensor)> {
         Some(stretch) => Ok((stretch, whole * stretch.try_inverse().unwrap_or_default())),
         None => Err(invalid(
             "x",
-            "its last nine numbers must be the model's three lattice vectors, strained: this cell is inside out, or a \
-             length or the volume is a third of the model's or three times it",
+            "its last nine numbers must be the model's three lattice vectors, strained: this cell is inside out, or has \
+             under 0.25 of the model's volume, or a length outside 0.35 to 3 times the model's",
         )),
     }
 }
@@ -86,7 +88,7 @@ impl Model {
         let (system, units) = (self.system(), self.units());
         let Some(strain) = self.strain() else { return system.padded(&scaled(gradient, 1.0 / units.force())) };
         let (at, mut by_strain) = (strain.at(x), strain.part(gradient).to_vec());
-        add_scaled(&mut by_strain, -strain.pressure, &Vec::from_iter(at.gradient(&Tensor::identity())));
+        add_scaled(&mut by_strain, -strain.pressure, &at.volume_gradient());
         let stress = turn * strain.stress(&at, &by_strain) * turn.transpose() / units.stress();
         let by_places = system.padded(gradient);
         mapped(turn * at.inverse / units.force(), system.atoms_part(&by_places)).chain(stress.iter().copied()).collect()
@@ -111,9 +113,23 @@ impl Model {
         let Some(at) = self.strain().map(|strain| strain.at(&observation.x)) else { return changed };
         changed.energy = changed.energy.map(|enthalpy| enthalpy + rise * at.volume);
         if let Some(first) = changed.gradient.len().checked_sub(at.rates.len()) {
-            add_scaled(&mut changed.gradient[first..], rise, &Vec::from_iter(at.gradient(&Tensor::identity())));
+            add_scaled(&mut changed.gradient[first..], rise, &at.volume_gradient());
         }
         changed
+    }
+
+    /// A coordinate is fixed in the reference cell, so a shear between it and a free one would mix their forces.
+    pub(super) fn check_fixed_axes(&self) -> Result<()> {
+        let (fixed, basis) = (self.system().fixed(), self.strain().map_or(&[][..], |strain| &strain.basis));
+        let is_mixed = |axes: &[bool]| {
+            basis.iter().any(|unit| (0..9).any(|k| axes[k / 3] != axes[k % 3] && unit[k].abs() > NO_SHEAR))
+        };
+        let Some(atom) = fixed.chunks(3).position(is_mixed) else { return Ok(()) };
+        let advice = "fix it wholly, or allow no shear between its fixed and free axes";
+        Err(invalid(
+            "fixed",
+            format!("atom {atom} (counted from 0) is partly fixed in a cell that may shear; {advice}"),
+        ))
     }
 
     /// Refuses the stress of a host that does not compute one. Later zeros may be those of atoms out of reach.

@@ -42,6 +42,13 @@ impl State {
 
     /// Empty while the search runs, and mostly once it has converged. Figures are in the host's units.
     pub fn advice(&self) -> String {
+        if let Some(force) = self.force_against_symmetry() {
+            return format!(
+                "it converged within its symmetry, but the whole force is {:.2e}; the start or the forces have that \
+                 symmetry only roughly, so make the start exactly symmetric, or go on without keeping symmetry",
+                force / self.surrogate.all.units().force()
+            );
+        }
         match self.stop {
             None => String::new(),
             Some(Stop::Converged | Stop::WrongOrder | Stop::NoRate | Stop::OtherEnds) => {
@@ -60,7 +67,7 @@ impl State {
             }
             Some(Stop::CellUnstable) => format!(
                 "the cell keeps collapsing or expanding, and has {:.2} times the volume of the model's; check the sign \
-                 and unit of the pressure and the stress, or if such a change is meant, start again from the last cell",
+                 and unit of the pressure and the stress, or if such a change is meant, make a new model of the last cell",
                 self.runaway_stretch().map_or(1.0, |stretch| stretch.determinant())
             ),
             Some(Stop::Stalled) => self.cause_of_stall(),

@@ -12,7 +12,7 @@ use super::tasks::saddle::Saddle;
 use super::tasks::scan::{MOST_COORDINATES, MOST_VALUES, Scan};
 use super::tasks::task::Task;
 use super::tasks::vibrations::Vibrations;
-use crate::error::{Result, check_vector, invalid};
+use crate::error::{Error, Result, check_vector, invalid};
 use crate::geometry::constraint::{Constraint, checked_atoms};
 use crate::geometry::neighbours::check_separation;
 use crate::geometry::space::Space;
@@ -213,7 +213,12 @@ pub(super) fn placed_images(model: &Model, images: &[f64], fewest: usize) -> Res
     check_vector("images", images, images.len())?;
     let mut placed = vec![model.place(&images[..size])?];
     for image in images.chunks(size).skip(1) {
-        let mut image = model.with_strain(scaled(image, model.units().length))?;
+        let mut image = model.with_strain(scaled(image, model.units().length)).map_err(|error| match error {
+            Error::InvalidArgument { cause, .. } => {
+                invalid("images", format!("image {} (counted from 0): {cause}", placed.len()))
+            }
+            other => other,
+        })?;
         model.system().unwrap(&mut image, &placed[placed.len() - 1]);
         placed.push(image);
     }

@@ -49,12 +49,17 @@ impl State {
         self.symmetry_within(tolerance).map(|symmetry| self.symmetry = symmetry)
     }
 
-    /// Lets a band go on without its symmetry, if its ends had that so roughly that the top's whole force does not pass.
-    pub(super) fn release_symmetry(&mut self) -> Result<()> {
+    /// The whole force on a converged result, if that passes only without the part that would break the symmetry.
+    pub(super) fn force_against_symmetry(&self) -> Option<f64> {
         let context = self.context();
         let free = Context { space: Space { symmetry: None, ..context.space }, ..context };
-        let is_done = self.stop == Some(Stop::Converged) && self.symmetry.is_some() && !self.task.beads().is_empty();
-        if is_done && self.task.result().is_some_and(|top| !free.is_stationary(top)) {
+        let result = self.task.result().filter(|_| self.stop == Some(Stop::Converged) && self.symmetry.is_some())?;
+        (!free.is_stationary(result)).then(|| free.force(result))
+    }
+
+    /// Lets a band go on without its symmetry, if its ends had that so roughly that the top's whole force does not pass.
+    pub(super) fn release_symmetry(&mut self) -> Result<()> {
+        if self.force_against_symmetry().is_some() && !self.task.beads().is_empty() {
             self.options.set("symmetry_tolerance", 0.0.into(), self.surrogate.all.units(), &[])?;
             (self.settings.symmetry_tolerance, self.symmetry, self.stop) = (None, None, None);
         }

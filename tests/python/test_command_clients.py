@@ -317,3 +317,9 @@ def test_a_band_between_cells_takes_its_barrier_from_fresh_clients(name):
 def test_a_client_without_stress_or_with_its_opposite_is_named(name, crystal, capsys, factor, status, cause):
     assert main([*crystal, *served(name, "--stress", factor, geometry="crystal.xyz")]) == status
     assert cause in capsys.readouterr().err
+
+
+def test_a_client_s_opposite_stress_can_be_negated(name, crystal):
+    arguments = [*crystal, *served(name, "--stress", -1, geometry="crystal.xyz")]
+    assert main(arguments) == 2 and main([*arguments, "--negate-stress"]) == 0
+    assert summary("minimum")["volume"] == pytest.approx(directly(*crystal)["volume"], abs=0.01)

@@ -6,7 +6,7 @@ from ase import Atoms
 from ase.build import bulk, fcc111, make_supercell
 from ase.calculators.emt import EMT
 from ase.calculators.lj import LennardJones
-from ase.constraints import FixAtoms, FixSymmetry
+from ase.constraints import FixAtoms, FixCartesian, FixSymmetry
 from ase.filters import FrechetCellFilter, StrainFilter, UnitCellFilter
 from ase.optimize import BFGS
 from ase.units import Bohr, GPa, Hartree
@@ -203,6 +203,70 @@ def test_a_cell_that_collapses_or_flies_apart_is_a_stop_with_advice(pressure, ma
     atoms = strained(bulk("Cu"))
     search = Minimize(atoms, variable_cell=True, pressure=pressure * GPa, max_step=max_step, logfile=None)
     assert not search.run() and search.search.stop == "cell_unstable" and "pressure" in search.advice
+
+
+def test_a_fixed_cell_s_prediction_is_the_same_after_a_variable_one_s():
+    fixed, variable, atoms = (
+        model_for(alloy(), angle_terms=1),
+        model_for(alloy(), variable_cell=True, angle_terms=1),
+        strained(alloy(), seed=1),
+    )
+    fixed.add_obs(alloy().positions, 1.0, -alloy().get_forces())
+    variable.add_obs(*vectors(alloy()))
+    before = fixed.predict(atoms.positions)
+    variable.predict(vectors(atoms)[0])
+    after = fixed.predict(atoms.positions)
+    assert after.energy == before.energy and np.array_equal(after.gradient, before.gradient)
+
+
+def test_a_filter_that_is_changed_between_runs_is_followed():
+    atoms = alloy()
+    cell_filter = FrechetCellFilter(atoms)
+    relaxation = Minimize(cell_filter, logfile=None)
+    assert relaxation.run(0.01)
+    cell_filter.scalar_pressure = 10 * GPa
+    assert not relaxation.converged()
+    assert relaxation.run(0.01) and relaxation.model.n_obs == relaxation.nsteps
+    assert atoms.get_stress() / GPa == pytest.approx([-10, -10, -10, 0, 0, 0], abs=0.15)
+    cell_filter.scalar_pressure, cell_filter.mask[:], before = 0, np.diag([0, 0, 1]), atoms.cell.copy()
+    assert relaxation.run(0.01) and abs(atoms.get_stress()[2]) < 0.15 * GPa
+    assert atoms.cell[:, :2] == pytest.approx(before[:, :2])
+
+
+@pytest.mark.parametrize("angle", [40, 90, 180])
+def test_atoms_that_are_turned_between_runs_stay_turned(angle):
+    atoms = alloy()
+    relaxation = Minimize(FrechetCellFilter(atoms, mask=[0, 0, 1, 0, 0, 0]), logfile=None)
+    assert relaxation.run(0.01)
+    atoms.rotate(angle, "x", rotate_cell=True)
+    before = atoms.cell.copy()
+    assert relaxation.run(0.01) and abs(atoms.get_stress()[2]) < 0.15 * GPa
+    assert atoms.cell[:, :2] == pytest.approx(before[:, :2])
+
+
+def test_a_partly_fixed_atom_needs_a_cell_that_cannot_shear_across_its_axes():
+    atoms = alloy()
+    atoms.set_constraint(FixCartesian([0, 1], [0, 0, 1]))
+    with pytest.raises(InvalidArgumentError, match="atom 0 .* is partly fixed"):
+        Minimize(FrechetCellFilter(atoms))
+    assert Minimize(FrechetCellFilter(atoms, mask=[1, 1, 1, 0, 0, 1]), logfile=None).run(0.001)
+    assert np.abs(atoms.get_forces()).max() < 0.001
+
+
+@pytest.mark.parametrize("roughness", [0, 0.002])
+def test_the_force_that_a_rough_symmetry_hides_is_reported(roughness):
+    atoms = bulk("Cu", a=3.75, cubic=True)
+    atoms.symbols[0] = "Au"
+    atoms.rattle(roughness)
+    atoms.calc = EMT()
+    relaxation = Minimize(FrechetCellFilter(atoms), symmetry_tolerance=0.02, logfile=None)
+    assert relaxation.run(0.002)
+    whole = np.linalg.norm(atoms.get_forces(), axis=1).max()
+    assert (
+        f"the whole force is {whole:.2e}".replace("e-0", "e-") in relaxation.advice
+        if roughness
+        else not relaxation.advice
+    )
 
 
 def test_a_restart_and_a_guide(tmp_path):

@@ -164,6 +164,9 @@ class Driver(Reporter):
     def _default_steps(self) -> int:
         return _DEFAULT_STEPS
 
+    def _read_freedom(self) -> None:
+        """Takes up what the host has changed in a cell filter."""
+
     def _after_call(self, atoms: Atoms) -> None:
         """Brings up to date whatever else an observer may read."""
 
@@ -367,6 +370,7 @@ class Driver(Reporter):
             self._report_result(frames, is_shown)
 
     def _look(self) -> _State:
+        self._read_freedom()
         template = self._template()
         system, frames = System.of(template, self._freedom), self._frames()
         masses = template.get_masses().tolist() if self._heeds_masses else []
@@ -380,8 +384,11 @@ class Driver(Reporter):
         return self._state.system.difference(now.system) or self._state.conditions.difference(now.conditions)
 
     def _is_held_alike(self, before: _State, now: _State) -> bool:
-        """Other constraints or masses call for a new search, but leave the observations true."""
-        return before.masses == now.masses and same_holds(before.holds, now.holds, self._template())
+        """Other constraints, masses or pressures call for a new search, but leave the observations true."""
+        is_pressed_alike = before.system.cell_options["pressure"] == now.system.cell_options["pressure"]
+        return (
+            is_pressed_alike and before.masses == now.masses and same_holds(before.holds, now.holds, self._template())
+        )
 
     def _is_disturbed(self, now: _State) -> bool:
         before = self._state
@@ -414,6 +421,7 @@ class Driver(Reporter):
             if change := System.of_model(model).difference(now.system):
                 self._start_afresh(change, has_moved)
                 return
+            model.set(pressure=self._freedom.pressure)
             self._adopt(self._start(model, None), is_doubted=is_disturbed or self._inherited is not None)
         elif is_disturbed:
             self._doubt()
@@ -483,7 +491,10 @@ class Driver(Reporter):
 
     def _adopt(self, search: Search, is_doubted: bool, is_loaded: bool = False) -> None:
         assert isinstance(search, DrivenSearch)
-        search.set(**self._options)
+        # A band that has begun may have let its symmetry go.
+        search.set(
+            **{name: value for name, value in self._options.items() if name != "symmetry_tolerance" or not is_loaded}
+        )
         if not is_loaded:
             apply_holds(search, holds_of(self._template()))
             if self._heeds_masses:

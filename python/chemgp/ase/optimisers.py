@@ -15,7 +15,7 @@ from ..errors import InvalidArgumentError, WrongStateError
 from ..model import Model
 from ..search import Search
 from .band import Band
-from .cell import freedom_of, place
+from .cell import cell_filter_of, freedom_of, place
 from .driver import DrivenSearch, Driver
 from .evaluation import frame_at, snapshot
 from .system import atoms_of, atoms_within
@@ -36,7 +36,12 @@ class OneGeometry(Driver):
         self.atoms = atoms_within(atoms) if self._takes_cell else atoms_of(atoms)
         if self._takes_cell:
             self._freedom = freedom_of(atoms, keywords)
+        self._filter = cell_filter_of(atoms)
         super().__init__(*arguments, **keywords)
+
+    def _read_freedom(self) -> None:
+        if self._filter is not None:
+            self._freedom = freedom_of(self._filter, {})
 
     def _frames(self) -> Sequence[Atoms]:
         return [self.atoms]

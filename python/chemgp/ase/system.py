@@ -23,6 +23,8 @@ __all__ = ["System", "atoms_of", "check_model", "emptied", "fixed_mask", "model_
 # In Å. Cells and geometries pass through text files, and a band's images may disagree on their fixed atoms.
 SAME_PLACE = 1e-6
 _SAME_FIXED_PLACE = 1e-3
+# In radians. Two strains in a row turn a cell a little.
+_SLIGHT_TURN = 0.005
 
 # Each comes after those that decide its default.
 MODEL_OPTIONS = (
@@ -106,6 +108,12 @@ class System:
             return False
         return True
 
+    def _is_turned_to(self, cell: Array) -> bool:
+        """A search answers in the orientation of its model."""
+        deformation = np.linalg.lstsq(self.cell, cell, rcond=None)[0]
+        twist, least = np.abs(deformation - deformation.T).max() / 2, np.linalg.eigvalsh(deformation)[0]
+        return bool(twist > _SLIGHT_TURN or least <= 0)
+
     def holds_fixed_atoms_at(self, positions: Array | None) -> bool:
         if self.positions is None or positions is None:
             return True
@@ -119,7 +127,7 @@ class System:
             return "a cell that may change in other ways"
         if self.fixed.shape != other.fixed.shape or (self.numbers and other.numbers and self.numbers != other.numbers):
             return "other elements"
-        if not self.has_lattice_of(other):
+        if not self.has_lattice_of(other) or (self.has_variable_cell and self._is_turned_to(other.cell)):
             return "another cell or pbc"
         if not np.array_equal(self.fixed, other.fixed):
             return "other constraints"
@@ -157,7 +165,7 @@ def check_alike(images: Sequence[Atoms], argument: str = "images", *, may_differ
             elements = f"{first.symbols[atom]} in the first and {image.symbols[atom]} in another"
             raise InvalidArgumentError(f"{rule}, but atom {atom} (counted from 0) is {elements}")
         if not (np.array_equal(image.pbc, first.pbc) and (may_differ_in_cell or np.allclose(image.cell, first.cell))):
-            raise InvalidArgumentError(f"{rule}, and the same cell unless that is variable")
+            raise InvalidArgumentError(f"{rule}, and the same cell unless it may change (variable_cell, --relax-cell)")
 
 
 def lowest_multiplicity(atoms: Atoms, charge: float) -> int:

@@ -11,7 +11,6 @@ from ase import Atoms
 
 from .children import Launch
 from .formats.espresso import read_input
-from .outcomes import BadInput
 from .text import decoded, plain_numbers
 
 # In Å.
@@ -41,8 +40,6 @@ def for_cell(launch: Launch, atoms: Atoms) -> Launch:
             return launch
     except (ValueError, LookupError, RuntimeError):
         return launch
-    if re.search(r"^ *k_points(?!.*(automatic|gamma|crystal))", text, _FLAGS):
-        raise BadInput(f"{path}: its k-points are for another cell than the geometry's; make them automatic or crystal")
     (copy := launch.log.with_suffix(".in").absolute()).write_text(_with_cell(text, atoms))
     words = [str(copy) if launch.find(word) == path else word for word in launch.words]
     is_redirected = launch.standard_input is not None and launch.find(str(launch.standard_input)) == path

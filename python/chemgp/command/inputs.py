@@ -21,6 +21,8 @@ from .text import decoded
 if TYPE_CHECKING:
     from .children import Launch
 
+# LAMMPS allows half an edge.
+_NEARLY_TOO_TILTED = 0.4
 _LARGEST_INPUT = 2**24
 _GEOMETRY_FILE = r"^ *(?:load(?: +format +xyz)?|coord_file_name) +[\"']?([^\s\"']+)"
 _READING = r"^ *(?:load|read_data|read_restart|@?include|pair_coeff|molecule|\w*(?:file_name|file_names))\b(.*)"
@@ -133,6 +135,10 @@ def _check_lammps(path: Path, text: str, launch: Launch, record: SystemRecord) -
         raise BadInput(
             f"{path}: the cell has or may get other than right angles, so LAMMPS needs `change_box all triclinic`"
         )
+    if record.may_shear and atoms.cell.rank == 3 and not _find(r"^ *box +tilt +large", text):
+        edges = np.linalg.qr(atoms.cell.array.T)[1]
+        if np.abs(np.triu(edges, 1) / np.diag(edges)[:, None]).max() > _NEARLY_TOO_TILTED:
+            warn(f"{path}: LAMMPS before 2023 stops if this cell shears further; put `box tilt large` before read_data")
 
 
 def _walls(path: Path, text: str, atoms: Atoms) -> Mask:
@@ -173,6 +179,8 @@ def _check_stress(name: str, path: Path, text: str) -> None:
         raise BadInput(
             f"{path}: needs calculation='vc-relax' and a &cell list, or pw.x fails as soon as the cell shrinks"
         )
+    if name == "pw.x" and _find(r"^ *k_points(?!.*(automatic|gamma|crystal))", text):
+        raise BadInput(f"{path}: its k-points cannot follow the cell; make them automatic or crystal")
     if name == "cp2k" and not _find(r"^ *stress_tensor +(?!none)\w|^ *@include", text):
         raise BadInput(f"{path}: needs STRESS_TENSOR ANALYTICAL in &FORCE_EVAL, or CP2K gives no stress")
     if name == "lammps" and _find(r"^ *kspace_style +(?!none)", text) and not _find(r"\bipi\b.*\breset\b", text):

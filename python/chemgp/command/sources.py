@@ -39,7 +39,7 @@ def _flag(name: str) -> str:
 def check_source(arguments: Namespace) -> None:
     given = [name for name in _OF_CLIENTS if getattr(arguments, name) is not None]
     if arguments.calculator is not None:
-        if given:
+        if given := given + ["negate_stress"] * bool(arguments.negate_stress):
             raise BadInput(f"{_flag(given[0])}: is for an i-PI client, and cannot go with --calculator")
         return
     if arguments.set:
@@ -112,7 +112,7 @@ class _Recognition:
 
     def _check(self, launch: Launch | None) -> None:
         if self._record.has_variable_cell:
-            self.placement.virial_sign = -1 if self.code == "abinit" else 1
+            self.placement.virial_sign = -1 if self._arguments.negate_stress else 1
         if self.code:
             self.placement.is_lammps = self.code == "lammps"
             self.placement.has_walls |= check_client(self.code, launch, self._record)
@@ -179,13 +179,13 @@ def _clients(arguments: Namespace, record: SystemRecord, folder: Path) -> Client
         workers,
         placement=recognition.placement,
         on_connection=recognition.meet,
-        adapt=espresso_cell.for_cell if code == "pw.x" else lambda launch, _: launch,
+        adapt=espresso_cell.for_cell if code == "pw.x" and record.has_variable_cell else lambda launch, _: launch,
         connect_timeout=arguments.connect_timeout or (_TO_START if launches else _TO_COME),
         call_timeout=arguments.call_timeout,
     )
     # A wrapper script can change unseen, so only a known code's input vouches.
     if code and inputs:
-        clients.fingerprint = digest([arguments.run, contents])
+        clients.fingerprint = digest([arguments.run, contents, *["negated"] * bool(arguments.negate_stress)])
     clients.may_keep_basis = record.has_variable_cell and bool(launches) and recognition.can_start_at_any_cell()
     recognition.on_fixed_basis = partial(setattr, clients, "may_keep_basis", False)
     return clients

@@ -14,7 +14,7 @@ from ..ase.cell import STRAINS
 from .outcomes import BadInput
 
 _COMPONENTS = [name.removeprefix("strain_") for name in STRAINS]
-_FLAGS = ("pressure", "smax", "strains", "constant_volume", "constant_shape")
+_FLAGS = ("pressure", "smax", "strains", "constant_volume", "constant_shape", "negate_stress")
 DEFAULTS = dict.fromkeys((*_FLAGS, "relax_cell", "keep_symmetry"))
 
 
@@ -35,6 +35,7 @@ def add_flags(
     add("--strains", type=_components, metavar="LIST", help="only these may change, such as xx,yy,xy")
     add("--constant-volume", action="store_true", default=None)
     add("--constant-shape", action="store_true", default=None)
+    add("--negate-stress", action="store_true", default=None, help="for a client that sends it with the other sign")
     if job == "band":
         add("--break-symmetry", dest="keep_symmetry", action="store_const", const=0.0, help="that which the ends share")
     else:

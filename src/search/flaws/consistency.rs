@@ -7,7 +7,6 @@ use super::energy_noise::MOST_NOISE;
 use super::trapezoid::Comparison;
 use crate::error::{Error, Result};
 use crate::geometry::space::Space;
-use crate::geometry::strain::Tensor;
 use crate::numerics::vector::{add_scaled, norm};
 use crate::solver::observation::Observation;
 use crate::units::{BOHR, HARTREE};
@@ -134,7 +133,7 @@ pub fn deciding_point(space: Space, from: &Observation, length: f64, moved: Move
     if let Some(strain) = space.system.strain.as_ref().filter(|_| moved == Moved::Cell) {
         of_atoms.fill(0.0);
         let at = strain.at(&from.x);
-        add_scaled(of_strain, -strain.pressure, &Vec::from_iter(at.gradient(&Tensor::identity())));
+        add_scaled(of_strain, -strain.pressure, &at.volume_gradient());
     } else {
         of_strain.fill(0.0);
     }
