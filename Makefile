@@ -100,3 +100,4 @@ clean:
 	rm -rf build $(CARGO_TARGET_DIR)
 
 include examples/examples.mk
+include hosts/hosts.mk

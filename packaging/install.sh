@@ -64,7 +64,7 @@ ln -sf "$soname" "$lib/$plain"
 install -m 644 "$scratch/libchemgp.a" "$lib"
 
 install -m 644 "$source/include/chemgp.h" "$source/include/chemgp.hpp" "$destdir$prefix/include"
-install -m 644 "$source"/fortran/chemgp{,_f77}.f90 "$source/LICENSE" "$share"
+install -m 644 "$source"/fortran/chemgp{,_f77}.f90 "$source/hosts/vtst/chemgp_vtst.f90" "$source/LICENSE" "$share"
 
 fill() {
   local text to_prefix

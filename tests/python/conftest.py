@@ -30,6 +30,13 @@ def run():
     return run
 
 
+@pytest.fixture(scope="session")
+def mpirun():
+    """It keeps to this machine. The number of ranks comes next."""
+    transport = ["--mca", "btl", "self,vader", "--mca", "plm", "isolated"]
+    return ["mpirun", "--allow-run-as-root", "--oversubscribe", *transport, "--timeout", "300", "-n"]
+
+
 @pytest.fixture
 def slab():
     """Gold on Al(100), `hop` of the way to the next hollow site."""

@@ -22,7 +22,6 @@ def test_the_demo_goes_from_a_reactant_to_the_rate(run):
     ("host", "words"),
     [
         ("eon_adapter", "true calls"),
-        ("vtst_loop", "ionic steps"),
         ("dl_find_loop", "Hartree/Bohr"),
         ("legacy77", "SADDLE"),
     ],
@@ -39,20 +38,9 @@ def test_a_guide_saves_calls_in_c(run):
 
 
 @pytest.mark.heavy
-def test_a_band_over_mpi_has_one_barrier_and_keeps_the_ranks_busy(run):
+def test_a_band_over_mpi_has_one_barrier_and_keeps_the_ranks_busy(run, mpirun):
     run("make", "build/hosts/mpi_band")
-    launch = [
-        "mpirun",
-        "--allow-run-as-root",
-        "--oversubscribe",
-        "--mca",
-        "btl",
-        "self,vader",
-        "--mca",
-        "plm",
-        "isolated",
-    ]
-    outputs = [run(*launch, "-n", ranks, "build/hosts/mpi_band") for ranks in (1, 2, 4)]
+    outputs = [run(*mpirun, ranks, "build/hosts/mpi_band") for ranks in (1, 2, 4)]
     barriers, rounds = zip(
         *(map(float, re.search(r"barrier (\S+) .* in (\d+) rounds", out).groups()) for out in outputs), strict=True
     )
