@@ -92,7 +92,9 @@ contains
 
   subroutine expect_refusal(words)
     character(*), intent(in) :: words
-    call expect(stat < 0 .and. index(chemgp_error_message(), words) > 0, words//' in '//chemgp_error_message())
+    character(:), allocatable :: message
+    message = chemgp_error_message()
+    call expect(stat < 0 .and. index(message, words) > 0, words//' in '//message)
   end subroutine
 
   subroutine transposed_arrays_are_refused()
@@ -158,12 +160,13 @@ contains
     real(c_double), allocatable :: frequencies(:), again(:), modes(:, :, :)
     real(c_double), parameter :: masses(4) = [14, 1, 1, 1], none = 0, warm = 300
     type(chemgp_thermal_state) :: state, same
+    logical :: has_work
     call search%init_vibrations(model, x)
     do
-      call search%ask(x, reason)
-      if (reason /= CHEMGP_RUNNING) exit
+      call search%ask_for(2, 3, x, has_work)
+      if (.not. has_work) exit
       call tetrahedron(x, energy, gradient)
-      call search%tell(energy, gradient)
+      call search%tell(energy, gradient, index=2)
       call search%save_buffer(bytes)
     end do
     call search%get_array('frequencies', frequencies)

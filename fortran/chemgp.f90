@@ -701,6 +701,19 @@ module chemgp_c
       integer(c_int32_t), intent(inout), optional :: stop
     end function
 
+    function chemgp_search_ask_for(search, worker, workers, n, x, has_work, stop) &
+        bind(c, name='chemgp_search_ask_for')
+      import
+      integer(c_int32_t) :: chemgp_search_ask_for
+      type(c_ptr), value :: search
+      integer(c_int64_t), value :: worker
+      integer(c_int64_t), value :: workers
+      integer(c_int64_t), value :: n
+      real(c_double), intent(inout), optional :: x(*)
+      integer(c_int32_t), intent(inout), optional :: has_work
+      integer(c_int32_t), intent(inout), optional :: stop
+    end function
+
     function chemgp_search_tell(search, n, energy, gradient) &
         bind(c, name='chemgp_search_tell')
       import
@@ -3153,6 +3166,12 @@ module chemgp_searches
     generic :: ask_batch => ask_batch_2
     procedure, private :: ask_batch_3
     generic :: ask_batch => ask_batch_3
+    procedure, private :: ask_for_1
+    generic :: ask_for => ask_for_1
+    procedure, private :: ask_for_2
+    generic :: ask_for => ask_for_2
+    procedure, private :: ask_for_3
+    generic :: ask_for => ask_for_3
     procedure, private :: tell_1_double
     generic :: tell => tell_1_double
     procedure, private :: tell_1_single_1
@@ -4291,7 +4310,56 @@ contains
     if (present(reason)) reason = from_c_int(code)
   end subroutine
 
-  ! gradient is dE/dx, not forces. index, from 1, picks a geometry of the last batch.
+  ! One worker's next geometry, while the others' calls are still out. Tell it with the worker, from 1, as index.
+  recursive subroutine ask_for_1(self, worker, workers, x, has_work, reason, stat)
+    class(chemgp_search), intent(inout) :: self
+    integer, intent(in) :: worker, workers
+    real(c_double), intent(inout), contiguous :: x(:)
+    logical, intent(out) :: has_work
+    integer, intent(out), optional :: reason
+    integer, intent(out), optional :: stat
+    integer(c_int32_t) :: flag, code
+    flag = 0
+    code = -1
+    if (.not. is_transposed_1(self, 'x', x, stat)) call settle(chemgp_search_ask_for(self%ptr, &
+      int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_1(x), x, flag, code), stat)
+    has_work = from_c_int(flag) /= 0
+    if (present(reason)) reason = from_c_int(code)
+  end subroutine
+
+  recursive subroutine ask_for_2(self, worker, workers, x, has_work, reason, stat)
+    class(chemgp_search), intent(inout) :: self
+    integer, intent(in) :: worker, workers
+    real(c_double), intent(inout), contiguous :: x(:, :)
+    logical, intent(out) :: has_work
+    integer, intent(out), optional :: reason
+    integer, intent(out), optional :: stat
+    integer(c_int32_t) :: flag, code
+    flag = 0
+    code = -1
+    if (.not. is_transposed_2(self, 'x', x, stat)) call settle(chemgp_search_ask_for(self%ptr, &
+      int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_2(x), x, flag, code), stat)
+    has_work = from_c_int(flag) /= 0
+    if (present(reason)) reason = from_c_int(code)
+  end subroutine
+
+  recursive subroutine ask_for_3(self, worker, workers, x, has_work, reason, stat)
+    class(chemgp_search), intent(inout) :: self
+    integer, intent(in) :: worker, workers
+    real(c_double), intent(inout), contiguous :: x(:, :, :)
+    logical, intent(out) :: has_work
+    integer, intent(out), optional :: reason
+    integer, intent(out), optional :: stat
+    integer(c_int32_t) :: flag, code
+    flag = 0
+    code = -1
+    if (.not. is_transposed_3(self, 'x', x, stat)) call settle(chemgp_search_ask_for(self%ptr, &
+      int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_3(x), x, flag, code), stat)
+    has_work = from_c_int(flag) /= 0
+    if (present(reason)) reason = from_c_int(code)
+  end subroutine
+
+  ! gradient is dE/dx, not forces. index, from 1, picks a geometry of the last batch, or a worker.
   recursive subroutine tell_1_double(self, energy, gradient, index, stat)
     class(chemgp_search), intent(inout) :: self
     real(c_double), intent(in) :: energy

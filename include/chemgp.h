@@ -901,6 +901,24 @@ int32_t chemgp_search_ask_batch(struct chemgp_search *search,
                                 int32_t *stop);
 
 /**
+ * Asks for one worker's next geometry while the other workers' calls are still out. Answer it with an `_at`
+ * function, whose index is then the worker. A geometry that this worker has left unanswered is given out again.
+ * @param worker from 0.
+ * @param workers how many there are.
+ * @param n the length of `x`.
+ * @param x receives [n] lengths, if there is work.
+ * @param has_work receives 1, or 0 if the worker must wait for another's answer or the search has stopped.
+ * @param stop receives CHEMGP_RUNNING or a CHEMGP_STOP_* reason; may be NULL.
+ */
+int32_t chemgp_search_ask_for(struct chemgp_search *search,
+                              int64_t worker,
+                              int64_t workers,
+                              int64_t n,
+                              double *x,
+                              int32_t *has_work,
+                              int32_t *stop);
+
+/**
  * Tells the energy and gradient at the geometry last asked for.
  * @param n the length of `gradient`.
  * @param energy the total energy.
@@ -926,7 +944,7 @@ int32_t chemgp_search_tell_failure(struct chemgp_search *search);
 
 /**
  * As `chemgp_search_tell`, for one geometry of a batch.
- * @param index its place in the last batch, from 0.
+ * @param index its place in the last batch, or its worker, from 0.
  * @param n the length of `gradient`.
  * @param energy the total energy.
  * @param gradient [n] energy / length: dE/dx.
@@ -939,7 +957,7 @@ int32_t chemgp_search_tell_at(struct chemgp_search *search,
 
 /**
  * As `chemgp_search_tell_forces`, for one geometry of a batch.
- * @param index its place in the last batch, from 0.
+ * @param index its place in the last batch, or its worker, from 0.
  * @param n the length of `forces`.
  * @param energy the total energy.
  * @param forces [n] energy / length: -dE/dx.

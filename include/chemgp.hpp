@@ -364,6 +364,13 @@ public:
     for (const double *x = joined.data(); count > 0; x += n, --count) points.emplace_back(x, x + n);
     return points;
   }
+  // One worker's next geometry while other calls are out; nothing if it has to wait, or the search has stopped.
+  std::optional<Vector> ask_for(int64_t worker, int64_t workers) {
+    Vector x(dimension());
+    int32_t has_work = 0;
+    check(chemgp_search_ask_for(get(), worker, workers, detail::length(x), x.data(), &has_work, &stop_));
+    return has_work ? std::optional<Vector>(std::move(x)) : std::nullopt;
+  }
   void tell_at(int64_t index, double energy, const Vector &gradient) {
     check(chemgp_search_tell_at(get(), index, detail::length(gradient), energy, gradient.data()));
   }

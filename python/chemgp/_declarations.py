@@ -169,6 +169,8 @@ FUNCTIONS: dict[str, tuple[type | None, list[type]]] = {
         (c_int32, [c_void_p, c_int64, c_void_p, c_void_p]),
     "chemgp_search_ask_batch":
         (c_int32, [c_void_p, c_int64, c_int64, c_void_p, c_void_p, c_void_p]),
+    "chemgp_search_ask_for":
+        (c_int32, [c_void_p, c_int64, c_int64, c_int64, c_void_p, c_void_p, c_void_p]),
     "chemgp_search_tell":
         (c_int32, [c_void_p, c_int64, c_double, c_void_p]),
     "chemgp_search_tell_forces":

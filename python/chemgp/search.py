@@ -239,6 +239,15 @@ class Search(Saveable):
         self._call("ask_batch", int(workers), x.shape[1], x, byref(count), None)
         return x[: count.value]
 
+    def ask_for(self, worker: int, workers: int) -> Array | None:
+        """One worker's next geometry, while the others' calls are still out. Tell it with `index=worker`.
+
+        None means that it has to wait for another's answer, or that the search has stopped.
+        """
+        x, has_work = np.empty(self.get("dimension")), c_int32()
+        self._call("ask_for", int(worker), int(workers), x.size, x, byref(has_work), None)
+        return x if has_work.value else None
+
     def _tell(self, function: str, index: int | None, *arguments: Any) -> None:
         if index is None:
             self._call(function, *arguments)

@@ -256,6 +256,35 @@ pub extern "C" fn chemgp_search_ask_batch(
     })
 }
 
+/// Asks for one worker's next geometry while the other workers' calls are still out. Answer it with an `_at`
+/// function, whose index is then the worker. A geometry that this worker has left unanswered is given out again.
+/// @param worker from 0.
+/// @param workers how many there are.
+/// @param n the length of `x`.
+/// @param x receives [n] lengths, if there is work.
+/// @param has_work receives 1, or 0 if the worker must wait for another's answer or the search has stopped.
+/// @param stop receives CHEMGP_RUNNING or a CHEMGP_STOP_* reason; may be NULL.
+#[unsafe(no_mangle)]
+pub extern "C" fn chemgp_search_ask_for(
+    search: *mut chemgp_search,
+    worker: i64,
+    workers: i64,
+    n: i64,
+    x: *mut f64,
+    has_work: *mut i32,
+    stop: *mut i32,
+) -> i32 {
+    guard(|| {
+        let mut search = write(search)?;
+        let (x, has_work) = (output("x", x, exactly("n", n, search.dimension())?)?, required("has_work", has_work)?);
+        let next = search.ask_for(count("worker", worker)?, count("workers", workers)?)?;
+        next.iter().for_each(|next| x.copy_from_slice(next));
+        *has_work = next.is_some().into();
+        store(stop, &[stop_code(search.stop())]);
+        Ok(())
+    })
+}
+
 /// Tells the energy and gradient at the geometry last asked for.
 /// @param n the length of `gradient`.
 /// @param energy the total energy.
@@ -294,7 +323,7 @@ pub extern "C" fn chemgp_search_tell_failure(search: *mut chemgp_search) -> i32 
 }
 
 /// As `chemgp_search_tell`, for one geometry of a batch.
-/// @param index its place in the last batch, from 0.
+/// @param index its place in the last batch, or its worker, from 0.
 /// @param n the length of `gradient`.
 /// @param energy the total energy.
 /// @param gradient [n] energy / length: dE/dx.
@@ -314,7 +343,7 @@ pub extern "C" fn chemgp_search_tell_at(
 }
 
 /// As `chemgp_search_tell_forces`, for one geometry of a batch.
-/// @param index its place in the last batch, from 0.
+/// @param index its place in the last batch, or its worker, from 0.
 /// @param n the length of `forces`.
 /// @param energy the total energy.
 /// @param forces [n] energy / length: -dE/dx.

@@ -45,19 +45,24 @@ impl Search {
         if workers == 0 {
             return Err(invalid("max_points", "must be at least 1"));
         }
+        self.advance(workers)?;
         let state = &mut self.state;
-        let (was_running, before) = (state.stop.is_none(), state.surrogate.set_aside.clone());
-        state.advance(workers)?;
         let room = if state.stop.is_some() { 0 } else { workers.min(state.settings.max_calls - state.calls()) };
         state.asked =
             (0..state.requests.len()).filter(|&i| state.requests[i].answer.is_none()).take(room).map(Some).collect();
-        self.report_set_aside(&before)?;
-        if let Some(stop) =
-            self.state.stop.filter(|stop| was_running && !matches!(stop, Stop::Converged | Stop::MaxCalls))
-        {
-            self.log.line(|| format!("{}: {}", stop.name(), self.state.advice()))?;
-        }
         Ok(self.state.asked.iter().flatten().map(|&i| self.to_host(&self.state.requests[i].x)).collect())
+    }
+
+    /// Plans, and logs what that has decided. No geometry is out afterwards.
+    pub(super) fn advance(&mut self, workers: usize) -> Result<()> {
+        let (was_running, before) = (self.state.stop.is_none(), self.state.surrogate.set_aside.clone());
+        self.state.advance(workers)?;
+        self.state.asked.clear();
+        self.report_set_aside(&before)?;
+        match self.state.stop.filter(|stop| was_running && !matches!(stop, Stop::Converged | Stop::MaxCalls)) {
+            Some(stop) => self.log.line(|| format!("{}: {}", stop.name(), self.state.advice())),
+            None => Ok(()),
+        }
     }
 
     /// Answers the first unanswered geometry of the last ask.

@@ -28,3 +28,4 @@ mod state;
 mod steps;
 mod surrogate;
 pub mod tasks;
+mod workers;

@@ -7,7 +7,7 @@ use super::progress::Watch;
 use super::recovery::Failure;
 use super::rules::RULES;
 use super::state::{Request, State};
-use super::tasks::task::{Plan, Stop};
+use super::tasks::task::{Plan, Stop, Task};
 use crate::error::{Error, Result};
 
 /// Plans in a row that ask only for points already known, before the search is called stalled.
@@ -17,6 +17,10 @@ impl Request {
     fn is_hopeless(&self) -> bool {
         self.answer.is_none() && self.failures >= RULES.most_failures_in_a_row
     }
+}
+
+fn answers_of(requests: &[Request]) -> Vec<usize> {
+    requests.iter().filter_map(|request| request.answer).collect()
 }
 
 impl State {
@@ -64,7 +68,7 @@ impl State {
         self.failures > self.settings.max_failures.saturating_add(spare)
     }
 
-    fn exhaustion(&self) -> Option<Stop> {
+    pub(super) fn exhaustion(&self) -> Option<Stop> {
         if self.has_failed_too_often() || self.requests.iter().any(Request::is_hopeless) {
             Some(Stop::EvaluationsFailed)
         } else if self.calls() >= self.settings.max_calls {
@@ -105,25 +109,35 @@ impl State {
     }
 
     fn plan(&mut self, workers: usize) -> Result<()> {
-        let planned = || self.requests.iter().filter(|request| request.checks.is_none());
-        let answers: Vec<usize> = planned().filter_map(|request| request.answer).collect();
-        let backed_off = planned().any(|request| request.failures > 0);
-        self.refresh_surrogate(&answers)?;
-        let (task, plan) = self.plan_task(&answers, backed_off, workers)?;
+        let planned: Vec<Request> = self.requests.iter().filter(|request| request.checks.is_none()).cloned().collect();
+        let (task, plan) = self.plan_after(&planned, workers)?;
         self.task = task;
         self.requests.clear();
+        self.note_stationary_points();
+        match self.watch_over(plan, &answers_of(&planned), workers)? {
+            Plan::Stop(stop) => self.stop = Some(stop),
+            Plan::Evaluate(points) => self.requests = self.requests_for(points),
+        }
+        Ok(())
+    }
+
+    /// The task after it has taken in these answers, and its next plan.
+    pub(super) fn plan_after(&mut self, answered: &[Request], workers: usize) -> Result<(Box<dyn Task>, Plan)> {
+        let answers = answers_of(answered);
+        self.refresh_surrogate(&answers)?;
+        self.plan_task(&answers, answered.iter().any(|request| request.failures > 0), workers)
+    }
+
+    pub(super) fn note_stationary_points(&mut self) {
         for point in self.task.established(self.context()) {
             self.surrogate.all.establish(point);
         }
-        match self.watch_over(plan, &answers, workers)? {
-            Plan::Stop(stop) => self.stop = Some(stop),
-            Plan::Evaluate(points) => {
-                let request = |x: Vec<f64>| Request { answer: self.context().find(&x), x, failures: 0, checks: None };
-                let space = self.context().space;
-                self.requests = points.into_iter().map(|x| request(space.held(x))).collect();
-            }
-        }
-        Ok(())
+    }
+
+    pub(super) fn requests_for(&self, points: Vec<Vec<f64>>) -> Vec<Request> {
+        let context = self.context();
+        let request = |x: Vec<f64>| Request { answer: context.find(&x), x, failures: 0, checks: None };
+        points.into_iter().map(|x| request(context.space.held(x))).collect()
     }
 
     fn refresh_surrogate(&mut self, answers: &[usize]) -> Result<()> {

@@ -174,6 +174,14 @@ pub trait Task: Any + Duplicate + Send + Sync {
         None
     }
 
+    /// How many geometries of the last plan belong to each part that can go on without the others' answers.
+    fn independent_parts(&self, _context: Context) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// These parts sit out the next plan, and then come first, with the geometries that they had.
+    fn pause_parts(&mut self, _is_paused: &[bool]) {}
+
     /// Whether it may have a `warm_start`, and so is worth pre-optimising on a guide.
     fn has_warm_start(&self) -> bool {
         false

@@ -73,6 +73,8 @@ pub struct Exploration {
     /// The relaxed start.
     start: Option<usize>,
     jobs: Vec<Job>,
+    /// Those whose calls are still out. It is empty except during a plan.
+    paused: Vec<Job>,
     found: Vec<Process>,
     pushes: usize,
     /// The options of the latest pushes, and how many were made before those.
@@ -93,6 +95,7 @@ impl Exploration {
             relaxation,
             start: None,
             jobs,
+            paused: Vec::new(),
             found,
             pushes: 0,
             series: None,
@@ -203,7 +206,8 @@ impl Task for Exploration {
             }
         }
         let Some(start) = self.start else { return Ok(Plan::Stop(Stop::NoSaddle)) };
-        let (mut waiting, mut points) = (std::mem::take(&mut self.jobs), Vec::new());
+        let (mut waiting, mut points) =
+            (std::mem::replace(&mut self.jobs, std::mem::take(&mut self.paused)), Vec::new());
         while !waiting.is_empty() {
             let (job, own);
             job = waiting.remove(0);
@@ -216,7 +220,7 @@ impl Task for Exploration {
                 points.extend(self.advance(context.answering(&[]), start, job, &[])?);
             }
         }
-        Ok(match (points.is_empty(), self.found.is_empty()) {
+        Ok(match (self.jobs.is_empty(), self.found.is_empty()) {
             (false, _) => Plan::Evaluate(points),
             (true, false) => Plan::Stop(Stop::Converged),
             (true, true) if self.loss.is_some_and(|loss| loss.failure == Failure::TooHigh) => {
@@ -275,6 +279,16 @@ impl Task for Exploration {
         });
         let job = self.jobs.remove(place.filter(|_| self.may_drop_push(Failure::EvaluationsFail))?);
         Some(first - job.asked..first)
+    }
+
+    fn independent_parts(&self, context: Context) -> Vec<usize> {
+        let is_under_way = self.start.is_some_and(|start| !self.is_too_loose(context, start));
+        self.jobs.iter().filter(|_| is_under_way).map(|job| job.asked).collect()
+    }
+
+    fn pause_parts(&mut self, is_paused: &[bool]) {
+        let mut flags = is_paused.iter();
+        (self.paused, self.jobs) = self.jobs.drain(..).partition(|_| flags.next() == Some(&true));
     }
 
     fn spare_failures(&self) -> usize {
@@ -370,6 +384,7 @@ impl Exploration {
             relaxation: Relaxation::restore(record.relaxation, saved)?,
             start: saved.optional(record.start)?,
             jobs: record.jobs.into_iter().map(|job| Job::restore(job, saved)).collect::<Result<_>>()?,
+            paused: Vec::new(),
             found: record.found.into_iter().map(|found| Process::restore(found, saved)).collect::<Result<_>>()?,
             pushes: saved.count(record.pushes)?,
             series: record.series,
