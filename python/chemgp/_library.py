@@ -22,7 +22,7 @@ def _locate() -> Path:
         return Path(chosen)
     package = Path(__file__).resolve().parent
     built = package.parent.parent / "target" / "release"
-    for path in [*package.glob("_native*"), built / "libchemgp.so", built / "libchemgp.dylib"]:
+    for path in [*package.glob("_native*"), built / "libchemgp.so", built / "libchemgp.dylib", built / "chemgp.dll"]:
         if path.is_file():
             return path
     raise ImportError("the chemgp library is not built; run `pip install .` or set CHEMGP_LIBRARY to its path")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fcntl
 import json
 import re
 import shutil
@@ -21,6 +20,7 @@ from ase.constraints import FixInternals
 from ase.io.formats import ioformats
 from ase.io.trajectory import Trajectory
 
+from ..locks import lock
 from .formats import format_of
 from .geometry import split_frames
 from .outcomes import BadInput, warn
@@ -106,9 +106,9 @@ class Files:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise BadInput(f"--output: cannot make {self.folder}: {error.strerror}") from None
-        with open(self.folder / "lock", "w") as lock:
+        with open(self.folder / "lock", "a") as file:
             try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                lock(file)
             except BlockingIOError:
                 raise BadInput(f"--output: another run is at work on {self.output}") from None
             except OSError:

@@ -33,8 +33,8 @@ from .stages import Stages
 from .variable_cell import model_options
 
 # What a terminal or a queue sends.
-_ENDING = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU
-_SHELL_SIGNAL_OFFSET = 128
+_ENDING = [each for each in signal.Signals if each.name[3:] in ("INT", "TERM", "HUP", "USR1", "USR2", "XCPU")]
+_SHELL_SIGNAL_OFFSET, _SIGPIPE = 128, 13
 # In eV/Å: the loosest force at which a search is commonly stopped.
 _STATIONARY = 0.05
 _UNITS = {"barrier": "eV", "energy": "eV", "force": "eV/Å", "curvature": "eV/Å²"}
@@ -242,7 +242,7 @@ def run(arguments: Namespace) -> int:
         print(f"chemgp: stopped by {name}; run the same command to go on", file=sys.stderr)
         return _SHELL_SIGNAL_OFFSET + signalled.number
     except BrokenPipeError:
-        return _SHELL_SIGNAL_OFFSET + signal.SIGPIPE
+        return _SHELL_SIGNAL_OFFSET + _SIGPIPE
     except (BadInput, ChemGPError, NoForces, OSError) as error:
         print(f"chemgp: {error}", file=sys.stderr)
         return Exit.NO_FORCES if isinstance(error, NoForces) else Exit.BAD_INPUT

@@ -6,7 +6,6 @@ the old file whole. Sharing only saves calls: a job goes on without it whatever 
 
 from __future__ import annotations
 
-import fcntl
 import hashlib
 import os
 import time
@@ -18,6 +17,7 @@ from zipfile import BadZipFile
 import numpy as np
 import pyeonclient
 
+from ..locks import lock
 from .folder import JobFiles
 from .knowledge import Knowledge
 from .settings import Settings
@@ -85,7 +85,7 @@ class Store:
         with (self._folder / "chemgp.lock").open("a") as file:
             for _ in range(_LOCK_TRIES):
                 try:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    lock(file)
                 except BlockingIOError:
                     time.sleep(_SECONDS_BETWEEN_TRIES)
                 else:
