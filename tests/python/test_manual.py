@@ -20,7 +20,7 @@ def words_and_numbers(text):
     return re.sub(NUMBER, "", timeless).split(), [float(number) for number in re.findall(NUMBER, timeless)]
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/crystals.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/crystals.md", "docs/cluster.md"])
 def test_a_page_prints_what_it_shows(root, run, tmp_path, name):
     page = root / name
     # The README's shell lines install and test, which other tests cover.

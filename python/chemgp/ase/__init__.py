@@ -4,6 +4,7 @@ from ..plots import plot_convergence, plot_profile
 from .band import Band
 from .calculators import ModelCalculator, ProxyCalculator
 from .evaluation import BatchCalculator
+from .executors import ProcessWorkers
 from .levels import plot_levels
 from .optimisers import Minimize, Saddle
 from .paths import IRC, Scan
@@ -21,6 +22,7 @@ __all__ = [
     "ModelCalculator",
     "Process",
     "ProcessSearch",
+    "ProcessWorkers",
     "ProxyCalculator",
     "Reaction",
     "Saddle",

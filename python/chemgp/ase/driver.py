@@ -5,12 +5,14 @@ from __future__ import annotations
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from numbers import Real
 from os import PathLike
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from ase import Atoms
+from ase.parallel import DummyMPI
 
 from .._handle import Option
 from .._library import Array
@@ -35,6 +37,7 @@ from .inherited import Inherited, force_norm
 from .reporting import Logfile, Reporter
 from .restart import Note, RestartFile
 from .system import MODEL_OPTIONS, System, check_model, emptied, with_observations
+from .workers import Workers, workers_of
 
 _DEFAULT_FMAX = 0.05
 _DEFAULT_STEPS = 1000
@@ -71,7 +74,7 @@ class _State(NamedTuple):
 class Driver(Reporter):
     """One step is one force call. `model` may hold earlier observations, and `guide` is a cheap calculator.
 
-    Unknown keywords are search options.
+    With an `executor`, up to `workers` calls run side by side on it. Unknown keywords are search options.
     """
 
     _task: ClassVar[str]
@@ -93,8 +96,12 @@ class Driver(Reporter):
         comm: Any = None,
         model: Model | None = None,
         guide: Any = None,
+        executor: Executor | Workers | None = None,
+        workers: int | None = None,
         **options: Option,
     ) -> None:
+        # Other MPI ranks are then workers, and do not run this loop.
+        comm = DummyMPI() if comm is None and executor is not None else comm
         super().__init__(logfile, trajectory, append_trajectory, loginterval, master, comm)
         if maxstep is not None and options.setdefault("max_step", maxstep) != maxstep:
             raise InvalidArgumentError("maxstep: is the option max_step too; give one of them")
@@ -104,6 +111,8 @@ class Driver(Reporter):
         if misplaced := [name for name in options if name in MODEL_OPTIONS]:
             raise InvalidArgumentError(f"{misplaced[0]}: is an option of the model; pass model=model_for(atoms, …)")
         self._options, self._record, self._guide = options, Record(), checked_guide(guide)
+        self._workers = workers_of(executor, workers)
+        self._busy: dict[int, Array] = {}
         self._given_model: Model | None = None
         self._given_conditions: Conditions | None = None
         if model is not None:
@@ -215,7 +224,8 @@ class Driver(Reporter):
             return True
         inherited = Inherited(self.search.model(), now.system)
         known = inherited.nearest(self.search.x)
-        answer = energy_and_forces(copy_at(self._template(), self.search.x, self._calculator()), now.system.fixed)
+        atoms = self._answering(copy_at(self._template(), self.search.x, self._calculator()))
+        answer = energy_and_forces(atoms, now.system.fixed)
         return inherited.is_repeated(known, *answer, self.search.get("tolerance"), self.search.get("norm"))
 
     def run(self, fmax: float | None = None, steps: int | None = None) -> bool:
@@ -251,6 +261,7 @@ class Driver(Reporter):
                     yield False
                     self._follow_changes(between_runs=False)
         except BaseException:
+            self._forget_calls()
             # Whatever the host has done to the atoms since the last call stands.
             now = self._look()
             if not self._change(now) and np.array_equal(now.positions, self._state.positions):
@@ -283,7 +294,7 @@ class Driver(Reporter):
             suspect, self._suspect = self._suspect, None
             self._test_inherited(suspect)
             return True
-        if self._evaluate_batch():
+        if self._evaluate_on(self._workers) if self._workers else self._evaluate_batch():
             return True
         is_stuck = self._inherited is not None and self.search.stop in ("stalled", "no_saddle", "energy_ceiling")
         if not (is_stuck or self._rests_on_inheritance()) or room <= 0:
@@ -306,6 +317,45 @@ class Driver(Reporter):
             waiting.remove(index)
         return len(batch) > 0
 
+    def _evaluate_on(self, workers: Workers) -> bool:
+        """Gives every idle worker a geometry, and takes the first answers. False if the search has stopped."""
+        if not self._busy:
+            # This takes back the geometries that a killed or interrupted run has left out.
+            asked = dict(enumerate(self.search.ask_batch(workers.count)))
+        else:
+            idle = sorted(set(range(workers.count)) - set(self._busy))
+            asked = {worker: x for worker in idle if (x := self.search.ask_for(worker, workers.count)) is not None}
+        for worker, x in list(asked.items()):
+            atoms = self._move_to_asked(x, sum(other < worker for other in asked | self._busy))
+            if has_results(atoms):
+                self._step(atoms, worker)
+                del asked[worker]
+                continue
+            workers.start(worker, copy_at(atoms, self._geometry(atoms), atoms.calc), self._state.system.fixed)
+            self._busy[worker] = x
+        if not self._busy:
+            return self.search.stop == "running"
+        self._state = self._look()
+        for worker, answered in workers.finished():
+            self._move_to_asked(self._busy.pop(worker), sum(other < worker for other in self._busy))
+            self._step(answered, worker)
+        return True
+
+    def _answering(self, atoms: Atoms) -> Atoms:
+        """The same atoms, after a worker has computed them if there are workers."""
+        if self._workers is None or has_results(atoms):
+            return atoms
+        self._forget_calls()
+        self._workers.start(0, atoms, self._state.system.fixed)
+        while not (done := list(self._workers.finished())):
+            pass
+        return done[0][1]
+
+    def _forget_calls(self) -> None:
+        if self._workers is not None and self._busy:
+            self._workers.forget()
+            self._busy = {}
+
     def _step(self, atoms: Atoms, index: int) -> None:
         fixed = self._state.system.fixed
         try:
@@ -326,6 +376,8 @@ class Driver(Reporter):
             self._suspect = self._inherited.nearest(x).positions
         self._is_first_call = False
         self._after_call(atoms)
+        if self._workers is not None and len(self._frames()) == 1:
+            self._record.hand_back(self._frames()[0], may_be_unused=True)
         self._state = self._look()
         self._shown_at = self._state.positions
         try:
@@ -491,6 +543,7 @@ class Driver(Reporter):
 
     def _adopt(self, search: Search, is_doubted: bool, is_loaded: bool = False) -> None:
         assert isinstance(search, DrivenSearch)
+        self._forget_calls()
         # A band that has begun may have let its symmetry go.
         search.set(
             **{name: value for name, value in self._options.items() if name != "symmetry_tolerance" or not is_loaded}
@@ -531,7 +584,7 @@ class Driver(Reporter):
         atoms = copy_at(self._template(), positions, calculator or self._calculator())
         is_free = has_results(atoms)
         try:
-            energy, forces = energy_and_forces(atoms, fixed)
+            energy, forces = energy_and_forces(atoms := self._answering(atoms), fixed)
         except FAILURES as failure:
             self._log_step(f"calculation failed ({type(failure).__name__}: {failure})")
             self._calls, self.nsteps = self._calls + 1, self.nsteps + 1

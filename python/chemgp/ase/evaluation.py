@@ -179,14 +179,15 @@ class Record:
         matches = (results for x, results in reversed(self._entries) if np.abs(x - here).max() < 1e-10)
         return next(matches, None)
 
-    def hand_back(self, atoms: Atoms) -> None:
+    def hand_back(self, atoms: Atoms, may_be_unused: bool = False) -> None:
         """Puts the results for these atoms back into their calculator, if it keeps results in ASE's way."""
         calculator, results = atoms.calc, self.at(atoms)
         is_standard = getattr(type(calculator), "get_property", None) is BaseCalculator.get_property
         if results is None or not is_standard or has_results(atoms):
             return
         # Any other change is one that the calculator has yet to learn of.
-        if not (changes := set(calculator.check_state(atoms))) or changes - {"positions", "cell"}:
+        is_unused = may_be_unused and getattr(calculator, "atoms", None) is None
+        if not (changes := set(calculator.check_state(atoms))) or (changes - {"positions", "cell"} and not is_unused):
             return
         calculator.atoms = atoms.copy()
         calculator.results = {name: np.copy(value) if np.ndim(value) else value for name, value in results.items()}

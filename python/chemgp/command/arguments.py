@@ -132,6 +132,8 @@ def _add_forces(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("forces from an ASE calculator").add_argument
     add("--calculator", metavar="NAME", help="emt, xtb, another of ASE's names, or MODULE:CLASS")
     add("--set", type=_setting, action="append", default=[], metavar="NAME=VALUE", help="one of its parameters")
+    add("--workers", type=_whole(1, 1000), metavar="N", help="how many calls may run side by side, each in a process")
+    add("--scheduler", metavar="ADDRESS", help="run the calls on the workers of this Dask scheduler")
     add = parser.add_argument_group("a cheap potential, which saves force calls").add_argument
     add("--guide", metavar="NAME", help="an ASE calculator, named as for --calculator")
     add("--guide-set", type=_setting, action="append", default=[], metavar="NAME=VALUE", help="one of its parameters")

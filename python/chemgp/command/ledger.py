@@ -15,9 +15,12 @@ from ase.calculators.calculator import CalculationFailed
 from .._library import Array
 from ..ase import BatchCalculator
 from ..ase.cell import geometry_of, results_of
+from ..ase.constraints import Mask
 from ..ase.evaluation import copy_at
+from ..ase.workers import Workers
 from .ipi import Answer
 from .outcomes import NoForces
+from .pooled import Pooled
 from .source import Outcome, Source
 
 # In Å: geometries come back from a checkpoint to rounding.
@@ -62,6 +65,24 @@ def _agree(first: Answer, second: Answer) -> bool:
     )
 
 
+class _LedgerWorkers(Workers):
+    def __init__(self, ledger: Ledger, source: Pooled) -> None:
+        self.count, self._ledger, self._source = source.workers, ledger, source
+        self._frames: dict[int, Atoms] = {}
+
+    def start(self, worker: int, atoms: Atoms, fixed: Mask) -> None:
+        self._frames[worker] = atoms
+        self._source.start(worker, atoms)
+
+    def finished(self) -> Iterator[tuple[int, Atoms]]:
+        for worker, outcome in self._source.finished():
+            self._ledger.enter(self._frames[worker], outcome)
+            yield worker, self._frames.pop(worker)
+
+    def forget(self) -> None:
+        self._source.calls.forget()
+
+
 class Ledger(BatchCalculator):
     """Answers from its file where it can, and asks the source otherwise."""
 
@@ -72,6 +93,7 @@ class Ledger(BatchCalculator):
         self.workers, self.calls, self.new_calls = source.workers, list(_read(path)), 0
         self._path, self._source, self._on_call = path, source, on_call
         self._has_cell = has_cell
+        self.executor = _LedgerWorkers(self, source) if isinstance(source, Pooled) else None
         self.begin_basis(0)
 
     @property
@@ -129,11 +151,11 @@ class Ledger(BatchCalculator):
         unknown = [index for index, frame in enumerate(frames) if self.calculation_required(frame, ())]
         yield from sorted(set(range(len(frames))) - set(unknown))
         for place, outcome in self._source.compute([frames[index] for index in unknown]):
-            self._enter(geometry_of(frames[unknown[place]], self._has_cell), outcome)
+            self.enter(frames[unknown[place]], outcome)
             yield unknown[place]
 
-    def _enter(self, positions: Array, outcome: Outcome) -> None:
-        key = _key(positions)
+    def enter(self, frame: Atoms, outcome: Outcome) -> None:
+        key = _key(positions := geometry_of(frame, self._has_cell))
         self.new_calls += 1
         if isinstance(outcome, Answer) and not (np.isfinite(outcome.energy) and np.isfinite(outcome.forces).all()):
             outcome = CalculationFailed("the energy or a force is not finite")

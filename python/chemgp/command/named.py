@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ase.calculators.calculator import CalculationFailed, Calculator
 from ..ase.cell import results_of
 from ..ase.conditions import digest
 from ..ase.evaluation import FAILURES, energy_and_forces
+from ..ase.workers import own_folder
 from ..errors import InvalidArgumentError
 from .calculators import Recipe
 from .ipi import Answer
@@ -66,6 +68,13 @@ class Named(Source):
                 self._has_answered = True
                 self._check_electrons_are_heeded(frame, outcome)
             yield index, outcome
+
+    def compute_in(self, home: Path, folder: str, frame: Atoms, is_proven: bool) -> Outcome:
+        """As one of several workers. `is_proven` says that another has shown the calculator's set-up to be right."""
+        self._has_answered |= is_proven
+        with own_folder(self._calculator, home, folder):
+            [(_, outcome)] = self.compute([frame])
+        return outcome
 
     def _call(self, atoms: Atoms) -> Outcome:
         atoms.calc, self.trouble = self._calculator, ""

@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import socket
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -22,6 +23,7 @@ from .named import Named
 from .outcomes import BadInput, warn
 from .peer import launch_of
 from .placement import Placement
+from .pooled import Pooled
 from .record import SystemRecord
 from .source import Source
 from .zero_forces import ZeroForceCheck
@@ -44,6 +46,10 @@ def check_source(arguments: Namespace) -> None:
         return
     if arguments.set:
         raise BadInput("--set: is for a --calculator")
+    if arguments.workers or arguments.scheduler is not None:
+        raise BadInput("--workers, --scheduler: are for a --calculator; i-PI clients share the calls with --clients")
+    if sys.platform == "win32" and (arguments.run is not None or not arguments.port):
+        raise BadInput("on Windows, give --calculator, or --port and start the client yourself")
     if arguments.socket is not None and arguments.port:
         raise BadInput("--socket: cannot go with --port")
     if arguments.socket is None and not arguments.port and "{socket}" not in (arguments.run or ""):
@@ -193,6 +199,8 @@ def _clients(arguments: Namespace, record: SystemRecord, folder: Path) -> Client
 
 def open_source(arguments: Namespace, record: SystemRecord, folder: Path) -> Source:
     """`folder` takes the clients' logs."""
+    if arguments.workers or arguments.scheduler is not None:
+        return Pooled(arguments, record, folder)
     if arguments.calculator is not None:
         return Named(arguments.calculator, dict(arguments.set), record)
     return ZeroForceCheck(_clients(arguments, record, folder), record.atoms)

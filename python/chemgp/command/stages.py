@@ -71,7 +71,13 @@ class Stages:
         for frame in [atoms] if isinstance(atoms, Atoms) else atoms:
             frame.calc = self.ledger
         maker: Any = kind
-        keywords = {"model": self._model, "guide": self._guide, **self._of_cell, **keywords}
+        keywords = {
+            "model": self._model,
+            "guide": self._guide,
+            "executor": self.ledger.executor,
+            **self._of_cell,
+            **keywords,
+        }
         self.last = maker(atoms, restart=self._folder / f"{name}.chemgp", **keywords)
         self.last.nsteps = self.last.search.calls
         self.last.search.set(**options)
