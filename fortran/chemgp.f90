@@ -4321,8 +4321,12 @@ contains
     integer(c_int32_t) :: flag, code
     flag = 0
     code = -1
-    if (.not. is_transposed_1(self, 'x', x, stat)) call settle(chemgp_search_ask_for(self%ptr, &
-      int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_1(x), x, flag, code), stat)
+    if (worker < 1) then
+      call refuse('worker', 'must be at least 1', stat)
+    else if (.not. is_transposed_1(self, 'x', x, stat)) then
+      call settle(chemgp_search_ask_for(self%ptr, int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_1(x), &
+        x, flag, code), stat)
+    end if
     has_work = from_c_int(flag) /= 0
     if (present(reason)) reason = from_c_int(code)
   end subroutine
@@ -4337,8 +4341,12 @@ contains
     integer(c_int32_t) :: flag, code
     flag = 0
     code = -1
-    if (.not. is_transposed_2(self, 'x', x, stat)) call settle(chemgp_search_ask_for(self%ptr, &
-      int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_2(x), x, flag, code), stat)
+    if (worker < 1) then
+      call refuse('worker', 'must be at least 1', stat)
+    else if (.not. is_transposed_2(self, 'x', x, stat)) then
+      call settle(chemgp_search_ask_for(self%ptr, int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_2(x), &
+        x, flag, code), stat)
+    end if
     has_work = from_c_int(flag) /= 0
     if (present(reason)) reason = from_c_int(code)
   end subroutine
@@ -4353,8 +4361,12 @@ contains
     integer(c_int32_t) :: flag, code
     flag = 0
     code = -1
-    if (.not. is_transposed_3(self, 'x', x, stat)) call settle(chemgp_search_ask_for(self%ptr, &
-      int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_3(x), x, flag, code), stat)
+    if (worker < 1) then
+      call refuse('worker', 'must be at least 1', stat)
+    else if (.not. is_transposed_3(self, 'x', x, stat)) then
+      call settle(chemgp_search_ask_for(self%ptr, int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_3(x), &
+        x, flag, code), stat)
+    end if
     has_work = from_c_int(flag) /= 0
     if (present(reason)) reason = from_c_int(code)
   end subroutine

@@ -18,6 +18,9 @@ module chemgp_neb
   ! As a fraction of a lattice vector. chemgp joins two ends the short way round, and neb.x as they are written.
   real(dp), parameter :: plainly_shortest = 0.45_dp
 
+  ! In Bohr and eV: a geometry that has passed through a file, and an energy from another SCF.
+  real(dp), parameter :: same_place = 1e-5_dp, same_energy = 1e-3_dp
+
   type(chemgp_search) :: search
 
 contains
@@ -32,12 +35,16 @@ contains
     use path_variables, only: conv_path, istep_path
     real(dp) :: asked(dim1, nimage)
     integer :: slots(nimage), n_asked, reason, stat
-    logical :: has_density(num_of_images), may_go_on
+    logical :: has_density(num_of_images), may_go_on, is_resumed
 
     call refuse_other_methods()
-    if (meta_ionode) call begin(stat)
-    call check(stat)
     has_density = .false.
+    if (meta_ionode) call load(is_resumed, stat)
+    call check(stat)
+    call mp_bcast(is_resumed, meta_ionode_id, world_comm)
+    if (is_resumed) call repeat_first_end(has_density, is_resumed)
+    if (meta_ionode) call begin(is_resumed, stat)
+    call check(stat)
     may_go_on = .true.
     do
       if (meta_ionode) call plan(asked, slots, n_asked, reason, stat)
@@ -84,24 +91,51 @@ contains
     checkpoint = trim(prefix)//'.chemgp'
   end function
 
-  subroutine begin(stat)
+  ! The checkpoint counts only if it has the ends of the path that neb.x has read, and the same fixed atoms.
+  subroutine load(is_resumed, stat)
     use path_input_parameters_module, only: restart_mode
-    use path_variables, only: nstep_path, path_thr
+    use path_variables, only: fix_atom_pos
+    logical, intent(out) :: is_resumed
     integer, intent(out) :: stat
-    integer :: images
-    real(dp), allocatable :: path(:, :)
-    logical :: is_saved
-    inquire (file=checkpoint(), exist=is_saved)
-    if (is_saved .and. restart_mode == 'restart') then
-      call search%load(checkpoint(), stat)
-      if (stat == 0) call search%get_array('path', path, stat)
-      if (stat == CHEMGP_ERROR_WRONG_STATE) stat = 0
-      images = size(path, 2)
-      if (images > 0 .and. any(shape(path) /= shape(pos))) &
-        call errore('chemgp', checkpoint()//' holds other atoms or another number of images', 1)
-    else
-      call create(stat)
-    end if
+    real(dp) :: path(dim1, num_of_images), fixed(dim1)
+    type(chemgp_model) :: model
+    integer :: misfit
+    stat = 0
+    inquire (file=checkpoint(), exist=is_resumed)
+    is_resumed = is_resumed .and. restart_mode == 'restart'
+    if (.not. is_resumed) return
+    call search%load(checkpoint(), stat)
+    if (stat == 0) call search%get_model(model, stat)
+    if (stat /= 0) return
+    call search%get('path', path, misfit)
+    if (misfit == 0) call model%get('fixed', fixed, misfit)
+    call model%free()
+    is_resumed = misfit == 0
+    if (is_resumed) is_resumed = all((fixed > 0) .eqv. [fix_atom_pos == 0]) .and. &
+      all(abs(path(:, [1, num_of_images]) - pos(:, [1, num_of_images])) < same_place)
+    if (.not. is_resumed) write (iunpath, '(/,5x,3a)') 'chemgp: ', checkpoint(), ' has another path; beginning anew'
+  end subroutine
+
+  ! One SCF shows whether the cutoff, the functional, the cell and all else are as they were.
+  subroutine repeat_first_end(has_density, is_resumed)
+    logical, intent(inout) :: has_density(:), is_resumed
+    real(dp) :: first(dim1, 1), known(num_of_images)
+    logical :: ignored
+    first = pos(:, :1)
+    call compute(first, [1], has_density, ignored)
+    if (.not. has_density(1)) call errore('chemgp', 'the SCF that tests the restart has not converged', 1)
+    if (.not. meta_ionode) return
+    call search%get('path_energies', known)
+    is_resumed = abs(pes(1) - known(1))*autoev < same_energy
+    if (.not. is_resumed) write (iunpath, '(/,5x,a)') 'chemgp: the first end has another energy now; beginning anew'
+  end subroutine
+
+  subroutine begin(is_resumed, stat)
+    use path_variables, only: nstep_path, path_thr
+    logical, intent(in) :: is_resumed
+    integer, intent(out) :: stat
+    stat = 0
+    if (.not. is_resumed) call create(stat)
     if (stat == 0) call search%set('norm', 'max_component', stat)
     if (stat == 0) call search%set('tolerance', path_thr/force_unit, stat)
     ! As many SCFs as neb.x's own optimisers would be allowed.
@@ -242,6 +276,7 @@ contains
     call search%get('advice', advice)
     call search%get_array('path_deviations', deviations, ignored)
     if (reason == CHEMGP_RUNNING) stop = 'interrupted'
+    if (reason == CHEMGP_STOP_MAX_CALLS) advice = 'to go on, raise nstep_path and set restart_mode to restart'
     write (iunpath, '(/,5x,3a,i0,a)') 'chemgp: ', trim(stop), ' after ', calls, ' SCFs'
     if (any(deviations > 0)) write (iunpath, '(5x,a,*(1x,i0))') 'chemgp: these images are predicted, not computed:', &
       pack([(i, i=1, size(deviations))], deviations > 0)

@@ -101,9 +101,29 @@ def test_it_restarts_and_runs_on_several_ranks(tmp_path):
     whole = neb(tmp_path / "whole", hop, "chemgp")
     first = neb(tmp_path, hop, "chemgp", path="nstep_path=1")
     rest = neb(tmp_path, hop, "chemgp", path="restart_mode='restart'", launch=[*MPIRUN, "-n", "2"])
-    assert "max_calls" in first and scfs(first) + scfs(rest) == scfs(whole)
+    assert "max_calls" in first and scfs(first) + scfs(rest) == scfs(whole) + 1
     side_by_side = neb(tmp_path / "groups", hop, "chemgp", launch=[*MPIRUN, "-n", "2"], flags=["-ni", "2"])
     assert [barrier(rest), barrier(side_by_side)] == pytest.approx([barrier(whole)] * 2, abs=0.003)
+
+
+def test_a_restart_with_another_cutoff_or_other_ends_begins_anew(tmp_path):
+    def finer():
+        ends, fixed, system, *rest = hop()
+        return ends, fixed, system.replace("ecutwfc=8", "ecutwfc=10"), *rest
+
+    def higher():
+        ends, *rest = hop()
+        for atoms in ends:
+            atoms.positions[-1, 2] += 0.1
+        return ends, *rest
+
+    neb(tmp_path, hop, "chemgp")
+    for case in finer, higher:
+        if case is higher:
+            neb(tmp_path, case, "broyden", path="nstep_path=1")
+        restarted = neb(tmp_path, case, "chemgp", path="restart_mode='restart'")
+        fresh = neb(tmp_path / case.__name__, case, "chemgp")
+        assert "beginning anew" in restarted and barrier(restarted) == pytest.approx(barrier(fresh), abs=0.003)
 
 
 def test_scfs_that_fail_or_run_out_of_time_are_no_convergence(tmp_path):

@@ -65,9 +65,9 @@ contains
     end do
   end subroutine
 
-  ! Of all that sets VASP's energy surface, besides the atoms and their cell.
+  ! Of all that sets VASP's energy surface and the job, besides the atoms and their cell.
   integer(c_int64_t) function input_digest() result(digest)
-    character(7), parameter :: files(2) = ['KPOINTS', 'POTCAR ']
+    character(7), parameter :: files(3) = ['KPOINTS', 'POTCAR ', 'MODECAR']
     character(256), allocatable :: statements(:)
     character(256) :: line
     integer :: i, unit, status
@@ -107,10 +107,11 @@ module chemgp_vtst
   real(c_double), parameter :: same_place = 1e-6_c_double, same_energy = 2e-3_c_double
 
   logical, protected :: chemgp_is_active = .false.
-  ! What every rank needs from the first. Its columns are the next Cartesian positions, the next lattice vectors, and
-  ! then the outcome, the tolerance, and 1 if the cell moves.
+  ! All that the other ranks know of the search. Its columns are the next Cartesian positions, the next lattice vectors,
+  ! and then three numbers: the outcome, and a size each for the force and the stress that go back to VASP.
   real(c_double), allocatable :: chemgp_orders(:, :)
 
+  ! These are used on the first rank alone, apart from n.
   type(chemgp_search) :: search
   character(:), allocatable :: checkpoint, trouble
   integer, allocatable :: numbers(:)
@@ -153,7 +154,7 @@ contains
     chemgp_orders = 0
     if (iu6 < 0) return
     if (.not. allocated(checkpoint)) call read_settings(a)
-    if (has_converged) trouble = 'the search has converged, but VASP goes on; see that EDIFFG and ISIF are as documented'
+    if (has_converged) trouble = 'the search has converged, but VASP goes on; check EDIFFG and ISIF'
     here = reshape([matmul(a, posion), a], [3, n + merge(3, 0, cell_moves)])
     forces = reshape([force, stress/volume(a)], shape(here))
     ! VASP has added the work of PSTRESS, which the library does itself.
@@ -174,34 +175,42 @@ contains
     call report(reason, iu6)
     chemgp_orders(:, n + 1:n + 3) = a
     chemgp_orders(:, :size(x, 2)) = x
-    chemgp_orders(1, n + 4) = merge(failed, merge(converged, go_on, has_converged), trouble /= '')
-    chemgp_orders(2:, n + 4) = [tolerance, merge(1.0_c_double, 0.0_c_double, cell_moves)]
+    chemgp_orders(:, n + 4) = verdict(largest_tested(force, a))
   end subroutine
 
   ! VASP stops on the force that it gets back, so that is small only for a search that has converged.
+  function verdict(largest)
+    real(c_double), intent(in) :: largest
+    real(c_double) :: verdict(3)
+    verdict = 0
+    verdict(1) = merge(failed, merge(converged, go_on, has_converged), trouble /= '')
+    if (has_converged) then
+      ! The search has judged the true force here. The constraints' share and the noise of a second SCF do not count.
+      verdict(2) = min(1.0_c_double, 0.999_c_double*tolerance/max(largest, tiny(largest)))
+    else if (largest < 2*tolerance) then
+      verdict(2) = 1 + 100*tolerance
+      if (cell_moves) verdict(3) = n*verdict(2)
+    end if
+  end function
+
   subroutine chemgp_move(posion, force, stress, a, b)
     real(c_double), intent(inout) :: posion(:, :), force(:, :), stress(3, 3), a(3, 3), b(3, 3)
-    real(c_double) :: limit, largest
     integer :: axis
-    limit = chemgp_orders(2, n + 4)
-    select case (nint(chemgp_orders(1, n + 4)))
-    case (failed)
-      error stop 'chemgp has not converged; OUTCAR says why'
-    case (converged)
-      ! The search has judged the true force here. The constraints' share and the noise of a second SCF do not count.
-      largest = largest_tested(force, a)
-      if (largest >= limit) force = force*0.99_c_double*limit/largest
-    case (go_on)
-      if (largest_tested(force, a) < 2*limit) then
-        force = spread(matmul(a, 1/norm2(a, dim=1)), 2, n)*(1 + 100*limit)
-        do axis = 1, merge(3, 0, chemgp_orders(3, n + 4) > 0)
-          stress(axis, axis) = stress(axis, axis) + axis*n*(1 + 100*limit)
-        end do
+    associate (outcome => nint(chemgp_orders(1, n + 4)), of_force => chemgp_orders(2, n + 4), &
+        of_stress => chemgp_orders(3, n + 4))
+      if (outcome == failed) error stop 'chemgp has not converged; OUTCAR says why'
+      if (outcome == converged) then
+        force = force*of_force
+        return
       end if
-      a = chemgp_orders(:, n + 1:n + 3)
-      b = transpose(inverse(a))
-      posion = matmul(inverse(a), chemgp_orders(:, :n))
-    end select
+      if (of_force > 0) force = spread(matmul(a, 1/norm2(a, dim=1)), 2, n)*of_force
+      do axis = 1, 3
+        stress(axis, axis) = stress(axis, axis) + axis*of_stress
+      end do
+    end associate
+    a = chemgp_orders(:, n + 1:n + 3)
+    b = transpose(inverse(a))
+    posion = matmul(inverse(a), chemgp_orders(:, :n))
   end subroutine
 
   ! VASP drops the components along the lattice vectors that are not free.
@@ -249,6 +258,7 @@ contains
     inquire (file=checkpoint, exist=is_resumed)
     if (is_resumed) then
       call search%load(checkpoint, stat)
+      if (stat /= 0) trouble = chemgp_error_message()//'; delete '//checkpoint//' to begin anew'
       if (stat == 0) call search%set('tolerance', tolerance, stat)
       if (stat == 0) call search%ask(x, reason, stat)
       if (stat /= 0) return

@@ -116,6 +116,16 @@ def test_a_run_that_is_cut_short_goes_on(vasp, tmp_path, copies_contcar):
     assert "going on" not in vasp(ICHAIN=21, ENCUT=500)[0] and "going on" not in vasp(adatom(0.4), ICHAIN=21)[0]
 
 
+def test_another_modecar_finds_another_saddle(vasp, tmp_path):
+    found = []
+    for axis in 0, 1:
+        np.savetxt(tmp_path / "MODECAR", np.eye(57)[54 + axis].reshape(-1, 3))
+        start = adatom(0.3)
+        start.positions[18, 1] += 0.8
+        found.append(vasp(start, ICHAIN=21)[1].positions[18] - start.positions[18])
+    assert np.linalg.norm(found[0] - found[1]) > 1
+
+
 @pytest.mark.parametrize(("tag", "value"), [("EDIFFG", 0.01), ("POTIM", 0.5), ("IBRION", 2), ("ISYM", 2)])
 def test_a_wrong_incar_is_named(vasp, tag, value):
     outcar, atoms = vasp(adatom(0.2), **{tag: value})
@@ -141,5 +151,10 @@ def test_every_rank_moves_alike(vasp, mpirun, run, root, tmp_path):
     run("make", "build/hosts/vtst_stand_in_mpi")
     command = [*mpirun, "3", root / "build/hosts/vtst_stand_in_mpi"]
     assert order(vasp(adatom(0.3), command, ICHAIN=21)[1]) == 1
+    assert len({(tmp_path / name).read_text() for name in ("CONTCAR", "CONTCAR1", "CONTCAR2")}) == 1
+    crystal = bulk("Pt", a=4.0, cubic=True)
+    crystal.rattle(0.05)
+    relaxed = vasp(crystal, command, ISIF=6, EDIFFG=-0.02)[1]
+    vasp(relaxed, command, ISIF=6, ICHAIN=21, EDIFFG=-0.02, NSW=3)
     assert len({(tmp_path / name).read_text() for name in ("CONTCAR", "CONTCAR1", "CONTCAR2")}) == 1
     assert vasp(adatom(0.3), command, ISYM=2)[1] is None

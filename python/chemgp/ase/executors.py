@@ -34,6 +34,8 @@ class ProcessWorkers(Executor):
     """Processes on this machine. One that dies is replaced, whereas it would break a whole `ProcessPoolExecutor`."""
 
     def __init__(self, workers: int) -> None:
+        if not (isinstance(workers, int) and workers >= 1):
+            raise InvalidArgumentError(f"workers: must be a whole number from 1, not {workers!r}")
         self.num_workers = workers
         self._latest: dict[ProcessPoolExecutor, Future[Any]] = {}
 
