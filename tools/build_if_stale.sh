@@ -15,7 +15,7 @@ is_current() {
 }
 
 is_current && exit 0
-if [ -n "${SUDO_USER:-}" ] && [ "$(id -u)" = 0 ] && [ ! -O . ]; then
+if [ -n "${SUDO_USER:-}" ] && [ "$(id -u)" = 0 ] && [ "$(stat -c %u . 2> /dev/null || stat -f %u .)" != 0 ]; then
   echo "The library is not built, or is older than its sources. Building it now would leave root's files here." >&2
   echo "Run \`make library\` without sudo, then install again." >&2
   exit 1

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-REAL_TOOLS = "bash sh env make sed grep sort dirname find ln touch mkdir cp cmp cat true"
+REAL_TOOLS = "bash sh env make sed grep sort dirname find ln touch mkdir cp cmp cat true uname"
 CARGO = """
 case $1 in
   --version) echo "cargo VERSION (stub)" ;;
@@ -32,7 +32,8 @@ class Machine:
     def __init__(self, folder, root):
         self.folder, self.tree = folder, folder / "tree"
         shutil.copytree(root / "tools", self.tree / "tools")
-        for name in ("Makefile", "examples/examples.mk", "Cargo.toml", "Cargo.lock", "build.rs", "src/lib.rs"):
+        makefiles = "Makefile", "examples/examples.mk", "hosts/hosts.mk"
+        for name in (*makefiles, "Cargo.toml", "Cargo.lock", "build.rs", "src/lib.rs"):
             (self.tree / name).parent.mkdir(exist_ok=True)
             shutil.copy(root / name, self.tree / name)
         self.stub("tree/packaging/install.sh", 'echo installed >> "$MACHINE/log"')

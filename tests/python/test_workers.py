@@ -94,7 +94,11 @@ def test_every_class_finds_on_an_executor_what_it_finds_alone(relaxed, slab):
         jobs += [kind([relaxed(0), relaxed(1)], **keywords) for kind in (Band, Reaction)]
         assert all(job.run(0.01) for job in jobs) and (path := IRC(top, **keywords)).run()
         assert (exploration := Exploration(relaxed(), pushes=8, **keywords)).run()
-        barriers = [job.barrier for job in (*jobs[2:], path, exploration.processes[0])]
+        # Which exits a few pushes find depends on the order of the answers, so true forces judge these.
+        for process in exploration.processes:
+            (low, _), (high, forces) = (answer(top, each.positions) for each in process[:2])
+            assert np.abs(forces).max() < 0.05 and high - low == pytest.approx(process.barrier, abs=1e-6)
+        barriers = [job.barrier for job in (*jobs[2:], path)]
         return [job.search.energy for job in jobs[:2]] + barriers
 
     with ThreadPoolExecutor(3) as executor:
