@@ -1154,7 +1154,8 @@ module chemgp_handles
 
   integer, parameter :: is_untyped = 0, is_model = 1, is_search = 2, is_proxy = 3
   ! Flags such as -freal-4-real-8 widen even c_float and c_int32_t. A generic then needs another kind in their place.
-  integer, parameter :: single = merge(c_float, selected_real_kind(18), kind(0.0_c_float) /= kind(0.0_c_double))
+  integer, parameter :: single = merge(kind(0.0_c_float), selected_real_kind(18), &
+    kind(0.0_c_float) /= kind(0.0_c_double))
   logical, parameter :: is_widened = bit_size(0_c_int32_t) > 32
   integer, parameter :: short = merge(c_int16_t, c_int32_t, is_widened)
 
