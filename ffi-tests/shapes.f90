@@ -117,6 +117,8 @@ contains
   subroutine messages_count_from_one()
     call search%tell(1.0, start, 2, stat)
     call expect_refusal('geometry 2 (counted from 1)')
+    call search%tell_failure(0, stat)
+    call expect_refusal('is 0 (counted from 1)')
     call model%init([7, 1, 0, 1], stat)
     call expect_refusal('element 3 (counted from 1) is 0')
     call model%add_obs(start(:, [1, 2, 3, 2]), 1.0, start, stat)

@@ -1629,6 +1629,9 @@ contains
     integer, intent(out) :: value
     integer, intent(out), optional :: stat
     call self%get(name, value, stat)
+    if (present(stat)) then
+      if (stat /= 0) return
+    end if
     value = value + 1
   end subroutine
 
@@ -4322,9 +4325,7 @@ contains
     integer(c_int32_t) :: flag, code
     flag = 0
     code = -1
-    if (worker < 1) then
-      call refuse('worker', 'must be at least 1', stat)
-    else if (.not. is_transposed_1(self, 'x', x, stat)) then
+    if (.not. is_transposed_1(self, 'x', x, stat)) then
       call settle(chemgp_search_ask_for(self%ptr, int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_1(x), &
         x, flag, code), stat)
     end if
@@ -4342,9 +4343,7 @@ contains
     integer(c_int32_t) :: flag, code
     flag = 0
     code = -1
-    if (worker < 1) then
-      call refuse('worker', 'must be at least 1', stat)
-    else if (.not. is_transposed_2(self, 'x', x, stat)) then
+    if (.not. is_transposed_2(self, 'x', x, stat)) then
       call settle(chemgp_search_ask_for(self%ptr, int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_2(x), &
         x, flag, code), stat)
     end if
@@ -4362,9 +4361,7 @@ contains
     integer(c_int32_t) :: flag, code
     flag = 0
     code = -1
-    if (worker < 1) then
-      call refuse('worker', 'must be at least 1', stat)
-    else if (.not. is_transposed_3(self, 'x', x, stat)) then
+    if (.not. is_transposed_3(self, 'x', x, stat)) then
       call settle(chemgp_search_ask_for(self%ptr, int(worker - 1, c_int64_t), int(workers, c_int64_t), length_of_3(x), &
         x, flag, code), stat)
     end if

@@ -2,8 +2,8 @@
 
 use super::guard::{chemgp_log_callback, guard, log_through};
 use super::pointers::{
-    Handle, count, create, destroy, exactly, flags, input, optional_input, read, required, store, store_sized, table,
-    write,
+    Handle, count, create, destroy, exactly, flags, index_of, input, optional_input, read, required, store,
+    store_sized, table, write,
 };
 use crate::error::invalid;
 use crate::geometry::system::{MOST_ATOMS, MOST_DIMENSIONS, check_size};
@@ -218,7 +218,7 @@ pub extern "C" fn chemgp_model_get_obs(
     guard(|| {
         let model = read(model)?;
         exactly("n", n, model.dimension())?;
-        let observation = model.observation(count("index", index)?)?;
+        let observation = model.observation(index_of("index", index)?)?;
         store(x, &observation.0);
         store(energy, &[observation.1]);
         store(gradient, &observation.2);

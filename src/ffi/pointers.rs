@@ -67,6 +67,10 @@ pub fn count(name: &str, value: i64) -> Result<usize> {
 }
 
 /// Checks a length from the host before any array is read with it.
+pub fn index_of(name: &str, value: i64) -> Result<usize> {
+    usize::try_from(value).map_err(|_| invalid(name, format!("is {value} (counted from 0), which is before the first")))
+}
+
 pub fn exactly(name: &str, value: i64, expected: usize) -> Result<usize> {
     if value != expected as i64 {
         return Err(invalid(name, format!("is {value}, but the length must be {expected}")));

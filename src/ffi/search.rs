@@ -3,7 +3,8 @@
 use super::guard::{chemgp_log_callback, guard, log_through};
 use super::model::chemgp_model;
 use super::pointers::{
-    Handle, count, create, destroy, exactly, input, optional_input, output, read, required, store, table, write,
+    Handle, count, create, destroy, exactly, index_of, input, optional_input, output, read, required, store, table,
+    write,
 };
 use crate::error::{Error, invalid};
 use crate::numerics::fenv;
@@ -277,7 +278,7 @@ pub extern "C" fn chemgp_search_ask_for(
     guard(|| {
         let mut search = write(search)?;
         let (x, has_work) = (output("x", x, exactly("n", n, search.dimension())?)?, required("has_work", has_work)?);
-        let next = search.ask_for(count("worker", worker)?, count("workers", workers)?)?;
+        let next = search.ask_for(index_of("worker", worker)?, count("workers", workers)?)?;
         next.iter().for_each(|next| x.copy_from_slice(next));
         *has_work = next.is_some().into();
         store(stop, &[stop_code(search.stop())]);
@@ -338,7 +339,7 @@ pub extern "C" fn chemgp_search_tell_at(
     guard(|| {
         let mut search = write(search)?;
         let gradient = input("gradient", gradient, exactly("n", n, search.dimension())?)?;
-        search.tell_at(count("index", index)?, energy, gradient)
+        search.tell_at(index_of("index", index)?, energy, gradient)
     })
 }
 
@@ -358,7 +359,7 @@ pub extern "C" fn chemgp_search_tell_forces_at(
     guard(|| {
         let mut search = write(search)?;
         let forces = input("forces", forces, exactly("n", n, search.dimension())?)?;
-        search.tell_forces_at(count("index", index)?, energy, forces)
+        search.tell_forces_at(index_of("index", index)?, energy, forces)
     })
 }
 
@@ -366,7 +367,7 @@ pub extern "C" fn chemgp_search_tell_forces_at(
 /// @param index its place in the last batch, from 0.
 #[unsafe(no_mangle)]
 pub extern "C" fn chemgp_search_tell_failure_at(search: *mut chemgp_search, index: i64) -> i32 {
-    guard(|| write(search)?.tell_failure_at(count("index", index)?))
+    guard(|| write(search)?.tell_failure_at(index_of("index", index)?))
 }
 
 /// Computes the energy and [n] derivatives at [n] coordinates, on the calling thread. Return 0 on success, a

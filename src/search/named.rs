@@ -144,6 +144,11 @@ impl Search {
         }))
     }
 
+    /// The search as it will end, for a result that it does not have yet.
+    fn ended_with(&self, name: &str) -> Result<Self> {
+        self.state.task.kind().has(name).then(|| self.ended()).flatten().ok_or_else(|| self.lacks(name))
+    }
+
     /// Reads an option or a result.
     pub fn get(&self, name: &str) -> Result<Value> {
         let (state, units) = (&self.state, self.state.surrogate.all.units());
@@ -157,7 +162,7 @@ impl Search {
             ("stop", _) => state.stop.map_or("running", Stop::name).into(),
             _ => match state.settings.in_force(&state.options, name, units) {
                 Some(value) => value,
-                None if all_results().contains(&name) => self.ended().ok_or_else(|| self.lacks(name))?.get(name)?,
+                None if all_results().contains(&name) => self.ended_with(name)?.get(name)?,
                 None => state.options.get(name, units, &all_results())?,
             },
         })
@@ -192,7 +197,7 @@ impl Search {
                 .flat_map(|(x, gradient)| model.host_gradient(x, Tensor::identity(), gradient))
                 .collect()),
             Some(Answer::Geometries(geometries)) => Ok(geometries.iter().flat_map(|x| self.to_host(x)).collect()),
-            _ if all_arrays().contains(&name) => self.ended().ok_or_else(|| self.lacks(name))?.get_array(name),
+            _ if all_arrays().contains(&name) => self.ended_with(name)?.get_array(name),
             _ => Err(unknown_name(name, all_arrays())),
         }
     }

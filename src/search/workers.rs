@@ -11,7 +11,7 @@ impl Search {
     /// The next geometry for `worker`, one of `workers`; answer it with `tell_at(worker, …)`.
     ///
     /// `None` means that it has to wait for another worker's answer, or else that the search has stopped. A geometry
-    /// that this worker has left unanswered is given out again.
+    /// that this worker has left unanswered is given to it again. Fewer `workers` than before take back the others' calls.
     pub fn ask_for(&mut self, worker: usize, workers: usize) -> Result<Option<Vec<f64>>> {
         if !(1..=MOST_WORKERS).contains(&workers) {
             return Err(invalid("workers", format!("must be from 1 to {MOST_WORKERS}, not {workers}")));
@@ -20,7 +20,11 @@ impl Search {
             return Err(invalid("worker", format!("is {worker} (counted from 0), but there are {workers}")));
         }
         self.state.asked.resize(workers, None);
-        self.state.asked[worker] = None;
+        let unanswered = self.state.asked[worker].take();
+        if unanswered.is_some() && self.state.has_calls_to_give() {
+            self.state.asked[worker] = unanswered;
+            return Ok(unanswered.map(|request| self.to_host(&self.state.requests[request].x)));
+        }
         if self.state.asked.iter().all(Option::is_none) {
             self.advance(workers)?;
             self.state.asked.resize(workers, None);

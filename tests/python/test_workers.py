@@ -78,6 +78,10 @@ def test_calls_that_are_out_count_against_max_calls_and_a_lost_one_is_given_agai
     search = Search.vibrations(model_for(atoms), atoms.positions, max_calls=3)
     given = [search.ask_for(worker, 20) for worker in range(20)]
     assert sum(x is not None for x in given) == 3 and np.array_equal(search.ask_for(1, 20), given[1])
+    search.set(max_calls=4)
+    search.tell_failure(index=0)
+    assert np.array_equal(search.ask_for(2, 20), given[2])
+    given[0] = search.ask_for(0, 20)
     for worker in 2, 0, 1:
         assert search.stop == "running"
         search.tell_forces(*answer(atoms, given[worker]), index=worker)
