@@ -18,6 +18,12 @@ from ..errors import InvalidArgumentError
 _MOST_DEATHS = 2
 
 
+def _checked_count(workers: int) -> int:
+    if not (isinstance(workers, int) and workers >= 1):
+        raise InvalidArgumentError(f"workers: must be a whole number from 1, not {workers!r}")
+    return workers
+
+
 def _end_with_parent() -> None:
     def watch() -> None:
         parent = multiprocessing.parent_process()
@@ -34,9 +40,7 @@ class ProcessWorkers(Executor):
     """Processes on this machine. One that dies is replaced, whereas it would break a whole `ProcessPoolExecutor`."""
 
     def __init__(self, workers: int) -> None:
-        if not (isinstance(workers, int) and workers >= 1):
-            raise InvalidArgumentError(f"workers: must be a whole number from 1, not {workers!r}")
-        self.num_workers = workers
+        self.num_workers = _checked_count(workers)
         self._latest: dict[ProcessPoolExecutor, Future[Any]] = {}
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
@@ -61,8 +65,10 @@ class ProcessWorkers(Executor):
         self._latest = {}
 
 
-def worker_count(executor: Executor) -> int:
+def worker_count(executor: Executor, given: int | None) -> int:
     """The interface has no way to ask, so this knows the standard library's, mpi4py's and Dask's."""
+    if given is not None:
+        return _checked_count(given)
     client = getattr(executor, "_client", None)
     count = getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
     if count := count or (client and sum(client.nthreads().values())):

@@ -74,7 +74,6 @@ def own_folder(calculator: Any, home: Path, name: str) -> Iterator[None]:
 
 
 def _computed(atoms: Atoms, calculator: Any, fixed: Mask, home: Path, name: str) -> Results | CalculationFailed:
-    atoms = atoms.copy()
     atoms.calc = calculator
     with own_folder(calculator, home, name):
         try:
@@ -90,9 +89,7 @@ class ExecutorWorkers(Workers):
             raise InvalidArgumentError(
                 f"executor: a {type(executor).__name__} is no concurrent.futures.Executor{advice}"
             )
-        if count is not None and not (isinstance(count, int) and count >= 1):
-            raise InvalidArgumentError(f"workers: must be a whole number from 1, not {count!r}")
-        self.count, self._calls = count or worker_count(executor), Calls(executor)
+        self.count, self._calls = worker_count(executor, count), Calls(executor)
         self._atoms: dict[int, Atoms] = {}
 
     def start(self, worker: int, atoms: Atoms, fixed: Mask) -> None:
